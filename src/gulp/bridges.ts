@@ -1,0 +1,72 @@
+import { z } from "zod";
+import type { Gulp } from "./client.ts";
+
+/** The calls of Gulp's bridge manager. */
+
+export const bridgeIdOf = (name: string, url: string): string => Bun.SHA1.hash(name + url, "hex");
+
+const bridge = z.object({
+  id: z.string(),
+  bridge_token: z.string(),
+  granted_user_group_ids: z.array(z.string()).default([]),
+});
+
+const task = z.object({
+  id: z.string(),
+  bridge_id: z.string(),
+  operation_id: z.string(),
+  status: z.string().nullish(),
+  time_created: z.number(),
+  plugin_params: z.record(z.string(), z.unknown()),
+});
+
+export type ListedTask = z.output<typeof task>;
+
+/** The bridge, if it is registered and this account may see it. */
+export async function findBridge(gulp: Gulp, id: string, signal?: AbortSignal) {
+  const call = { method: "POST", route: "/list_bridges", json: { ids: [id] }, signal } as const;
+  return (await gulp.call({ ...call, reply: z.array(bridge).nullish() }))?.find((listed) => listed.id === id);
+}
+
+/** Registers under a new random token, and gives that. */
+export async function registerBridge(gulp: Gulp, name: string, url: string, signal?: AbortSignal): Promise<string> {
+  const bridge_token = Buffer.from(crypto.getRandomValues(new Uint8Array(32))).toString("hex");
+  const query = { name, url, bridge_token };
+  await gulp.call({ method: "POST", route: "/register_bridge", query, secrets: [bridge_token], signal });
+  return bridge_token;
+}
+
+export async function unregisterBridge(gulp: Gulp, bridge_id: string, signal?: AbortSignal): Promise<void> {
+  await gulp.call({ method: "DELETE", route: "/unregister_bridge", query: { bridge_id }, signal });
+}
+
+export async function grantBridge(gulp: Gulp, obj_id: string, group_id: string, signal?: AbortSignal): Promise<void> {
+  const query = { obj_type: "bridges", obj_id, group_id };
+  await gulp.call({ method: "PATCH", route: "/object_add_granted_group", query, signal });
+}
+
+/** Only the tasks that this account may see. */
+export async function listTasks(gulp: Gulp, bridge_id: string, signal?: AbortSignal): Promise<ListedTask[]> {
+  const call = { method: "POST", route: "/list_ingestion_tasks", json: { bridge_id }, signal } as const;
+  const tasks = await gulp.call({ ...call, reply: z.array(task).nullish() });
+  return tasks?.filter((listed) => listed.bridge_id === bridge_id) ?? [];
+}
+
+/** Does what an analyst's "New Task" does: Gulp calls the bridge before it answers. */
+export async function createTask(
+  gulp: Gulp,
+  query: { bridge_id: string; operation_id: string },
+  pluginParams: unknown,
+  signal?: AbortSignal,
+): Promise<void> {
+  await gulp.call({ method: "POST", route: "/create_start_ingestion", query, json: pluginParams, signal });
+}
+
+export async function setTaskStatus(
+  gulp: Gulp,
+  bridge_task_id: string,
+  json: { status: string; error: string },
+  signal?: AbortSignal,
+): Promise<void> {
+  await gulp.call({ method: "POST", route: "/set_bridge_task_status", query: { bridge_task_id }, json, signal });
+}
