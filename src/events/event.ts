@@ -16,6 +16,8 @@ export interface Findings {
  * time the input is read, or a replay makes a duplicate; and differ between two events, or one is lost.
  */
 export interface Event extends Findings {
+  /** The context's name in Gulp, where it is not the encoder's own. */
+  context?: string;
   /** The source's name in Gulp. */
   source: string;
   /** Nanoseconds since 1970, in digits. */
