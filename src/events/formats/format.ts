@@ -1,0 +1,58 @@
+import { enrich } from "../enrich.ts";
+import type { Findings } from "../event.ts";
+import type { Clock, Reading } from "./time.ts";
+
+/** What one record says. */
+export interface Parsed extends Findings {
+  /** Nanoseconds since 1970, if the record has a time of its own. */
+  time: string | undefined;
+  program: string | undefined;
+  message: string;
+  /** Set where the record's text as it stands would not do as `event.original`. */
+  original?: string;
+}
+
+/** The header of a CSV or TSV file. */
+export interface Table {
+  delimiter: string;
+  columns: string[];
+  /** The line that names the columns, if one does. */
+  header?: string;
+  /** How many lines stand above the first row, the header among them. */
+  above: number;
+}
+
+export interface ParseContext {
+  clock: Clock;
+  table?: Table;
+}
+
+/** `Format.end` of a record that has begun and lacks its end. */
+export const UNFINISHED = Infinity;
+
+export interface Format {
+  /** Reads one record, which may hold line breaks. Undefined if it is not in this format. */
+  parse(text: string, context: ParseContext): Parsed | Parsed[] | undefined;
+  /** The index after the last line of the record that starts at `lines[start]`. By default a record is one line. */
+  end?(lines: readonly string[], start: number, context: ParseContext): number;
+  /** Whether only the next line can show that a record is over. */
+  open?: boolean;
+}
+
+export const PARSE_ERROR = "bridge.parse_error";
+
+/** Gives a record its time, or the reason why it has none. */
+export function setTime(parsed: Parsed, reading: Reading | undefined): Parsed {
+  if (reading?.time) parsed.time = reading.time;
+  else if (reading?.error) parsed.fields[PARSE_ERROR] = reading.error;
+  return parsed;
+}
+
+/** Adds what the security rules, or JSON or logfmt inside the message, have to tell. */
+export function enriched(parsed: Parsed, message = parsed.message): Parsed {
+  const found = enrich({ program: parsed.program ?? "", message });
+  if (!found) return parsed;
+  Object.assign(parsed.fields, found.fields);
+  if (found.extra) parsed.extra = parsed.extra ? { ...found.extra, ...parsed.extra } : found.extra;
+  return parsed;
+}

@@ -1,0 +1,69 @@
+import { type Event, nanosFromMillis } from "../event.ts";
+import { decodeBytes } from "./decode.ts";
+import { detectLayout } from "./detect.ts";
+import { parseValue } from "./json.ts";
+import type { FormatName } from "./names.ts";
+import { joinLines, type LogRecord, newlineOf, RecordReader, splitLines } from "./records.ts";
+import { type Clock, createClock } from "./time.ts";
+
+export { decodeBytes, encodingName } from "./decode.ts";
+export { parseJson } from "./json.ts";
+export { FORMAT_NAMES, type FormatName, formatNamed } from "./names.ts";
+export type { LogRecord } from "./records.ts";
+export { type Clock, createClock, parseTime } from "./time.ts";
+export { parseZone, ZONE_FORMS, type Zone } from "./zone.ts";
+
+export interface TextOptions {
+  /** Detected unless given. */
+  format?: FormatName;
+  encoding?: string;
+  /** By default the host's zone, and the present for a time without a year. */
+  clock?: Clock;
+}
+
+/** The records of a whole body, each read when it is asked for. One that does not parse comes as marked text. */
+export function parseText(body: Uint8Array | string, options: TextOptions = {}): Iterable<LogRecord> {
+  const text = typeof body === "string" ? body : decodeBytes(body, options.encoding);
+  const lines = splitLines(text, newlineOf(text));
+  return new RecordReader(detectLayout(lines, options.format), options.clock ?? createClock()).readAll(lines);
+}
+
+/** The record in a parsed JSON value, whose text is `original`. It knows GELF, Log4j2 and Docker by their keys. */
+export function parseObject(value: unknown, clock: Clock, original: string = JSON.stringify(value)): LogRecord {
+  const parsed = parseValue(value, original, clock);
+  parsed.original ??= original;
+  return parsed as LogRecord;
+}
+
+/** The record in one syslog message, which may hold line breaks or CEF. Undefined if it is blank. */
+export function parseSyslog(message: string, clock: Clock): LogRecord | undefined {
+  const lines = splitLines(message.endsWith("\0") ? message.slice(0, -1) : message);
+  if (lines.length === 0) return undefined;
+  return new RecordReader({ format: "syslog", detected: true }, clock).read(joinLines(lines, 0, lines.length))[0];
+}
+
+/** What an event needs that a record may lack. */
+export interface Placement {
+  source: string;
+  sequence: number;
+  /** For a record without a time: nanoseconds, or a number of milliseconds. The event is marked. */
+  time: string | number;
+  /** For a record that names no program. */
+  code: string;
+}
+
+/** Makes the record an event. Its fields become the event's. */
+export function recordEvent(record: LogRecord, { source, sequence, time, code }: Placement): Event {
+  const { fields, extra, original, message } = record;
+  if (record.time === undefined) fields["bridge.time_missing"] = true;
+  return {
+    source,
+    time: record.time ?? (typeof time === "number" ? nanosFromMillis(time) : time),
+    original,
+    code: record.program ?? code,
+    sequence,
+    message,
+    fields,
+    extra,
+  };
+}

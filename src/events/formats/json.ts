@@ -1,0 +1,115 @@
+import type { Fields } from "../event.ts";
+import { flatten } from "../structured.ts";
+import { endOfContainerLine, parseDocker } from "./container.ts";
+import { type Format, type ParseContext, type Parsed, UNFINISHED } from "./format.ts";
+import { parseKeyed } from "./keyed.ts";
+import type { Clock } from "./time.ts";
+
+type JsonObject = Record<string, unknown>;
+
+const MAX_OBJECT_LINES = 10_000;
+/** A number that a double may not hold exactly, such as an id or a time in nanoseconds. */
+const LONG_NUMBER = /[:,[]\s*-?\d{16}/;
+const ARRAY_BRACKET = /^\s*(?:\[\s*\]?|\],?)\s*$/;
+const STRINGS_AND_BRACKETS = /"[^"\\]*(?:\\.[^"\\]*)*"?|[{}]/g;
+
+const isObject = (value: unknown): value is JsonObject =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+function keepDigits(_key: string, value: unknown, context?: { source?: string }): unknown {
+  return Number.isInteger(value) && !Number.isSafeInteger(value) ? (context?.source ?? value) : value;
+}
+
+/** Like `JSON.parse`, but a whole number too long for a double stays its digits, and bad JSON gives undefined. */
+export function parseJson(text: string): unknown {
+  try {
+    return LONG_NUMBER.test(text) ? JSON.parse(text, keepDigits) : JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function renamed(flat: Fields, rename: (key: string) => string): Fields {
+  const result: Fields = Object.create(null);
+  for (const key in flat) {
+    const name = rename(key);
+    result[name in flat || name in result ? key : name] = flat[key];
+  }
+  return result;
+}
+
+const LOG4J_NAMES = new Map(
+  Object.entries({
+    timeMillis: "timestamp",
+    loggerName: "log.logger",
+    thread: "process.thread.name",
+    threadId: "process.thread.id",
+    "thrown.name": "error.type",
+    "thrown.message": "error.message",
+    "thrown.extendedStackTrace": "error.stack_trace",
+    "source.file": "log.origin.file.name",
+    "source.line": "log.origin.file.line",
+    "source.method": "log.origin.function",
+  }),
+);
+
+function fromLog4j(flat: Fields): Fields {
+  const { "instant.epochSecond": seconds, "instant.nanoOfSecond": nanos = 0, ...rest } = flat;
+  if (seconds !== undefined) rest["@timestamp"] ??= `${seconds}.${`${nanos}`.padStart(9, "0")}`;
+  return renamed(rest, (key) => LOG4J_NAMES.get(key) ?? key);
+}
+
+/** GELF puts an underscore before the sender's own keys. */
+const fromGelf = (flat: Fields) =>
+  renamed(flat, (key) => (key === "short_message" ? "message" : key.replace(/^_/, "")));
+
+/** Reads a parsed JSON value. `text` is its JSON, which serves as the message where it has none. */
+export function parseValue(value: unknown, text: string, clock: Clock): Parsed {
+  if (!isObject(value)) {
+    return { time: undefined, program: undefined, message: typeof value === "string" ? value : text, fields: {} };
+  }
+  if (typeof value.log === "string" && typeof value.stream === "string") return parseDocker([value], clock);
+  const flat = flatten(value);
+  if (value.short_message !== undefined) return parseKeyed(fromGelf(flat), text, clock);
+  return parseKeyed(value.loggerName === undefined ? flat : fromLog4j(flat), text, clock);
+}
+
+function parseItem(item: unknown, clock: Clock): Parsed {
+  const original = JSON.stringify(item);
+  return { original, ...parseValue(item, original, clock) };
+}
+
+function parse(text: string, { clock }: ParseContext): Parsed | Parsed[] | undefined {
+  if (!/^\s*[{[\]]/.test(text)) return undefined;
+  const value = parseJson(text);
+  if (isObject(value)) return parseValue(value, text, clock);
+  if (Array.isArray(value)) return value.every(isObject) ? value.map((item) => parseItem(item, clock)) : undefined;
+  if (ARRAY_BRACKET.test(text)) return [];
+  // The pieces of a Docker line, or items of an array that goes on in other lines.
+  const isDocker = text.startsWith('{"log":');
+  const inner = isDocker ? text.replaceAll("\n", ",") : text.trim().replace(/^\[|[,\]]$/g, "");
+  const items = parseJson(`[${inner}]`);
+  if (!Array.isArray(items) || !items.every(isObject)) return undefined;
+  return isDocker ? parseDocker(items, clock) : items.map((item) => parseItem(item, clock));
+}
+
+/** An object that is spread over lines ends where its braces close. One that is cut off ends at the next one. */
+function endOfObject(lines: readonly string[], start: number): number {
+  const indent = (lines[start] as string).search(/\S/);
+  let depth = 0;
+  for (let at = start; at < lines.length; at++) {
+    const line = lines[at] as string;
+    if (at > start && (line.search(/\S/) <= indent ? /^\s*\{/.test(line) : at - start >= MAX_OBJECT_LINES)) return at;
+    for (const [token] of line.matchAll(STRINGS_AND_BRACKETS)) depth += token === "{" ? 1 : token === "}" ? -1 : 0;
+    if (depth <= 0) return at + 1;
+  }
+  return UNFINISHED;
+}
+
+function end(lines: readonly string[], start: number): number {
+  const line = lines[start] as string;
+  if (line.startsWith('{"log":"')) return endOfContainerLine(lines, start);
+  return !line.endsWith("}") && /^\s*(?:\[\s*)?\{\s*$/.test(line) ? endOfObject(lines, start) : start + 1;
+}
+
+export const json: Format = { parse, end };

@@ -1,0 +1,131 @@
+import type { Fields } from "../event.ts";
+import { type Format, PARSE_ERROR, type ParseContext, type Parsed, type Table, UNFINISHED } from "./format.ts";
+import { parseKeyed } from "./keyed.ts";
+import { isBlank, MAX_RECORD_LINES, parsePlain } from "./text.ts";
+
+const DELIMITERS = [",", "\t", ";", "|"];
+const MAX_LINES_ABOVE = 20;
+const SAMPLE_ROWS = 20;
+const MAX_COLUMNS = 1000;
+/** Names start with a letter, and hold neither a time nor an assignment. */
+const COLUMN_NAME = /^(?!.*\d:\d\d)[\p{L}@_#$%][^={}"]{0,80}$/u;
+
+/** Splits a row by RFC 4180, leniently: a quote counts only at a cell's start. Undefined if one stays open. */
+export function splitRow(row: string, delimiter: string): string[] | undefined {
+  if (!row.includes('"')) return row.split(delimiter).map((cell) => cell.trim());
+  const cells: string[] = [];
+  for (let at = 0; at <= row.length; at++) {
+    let cell = "";
+    while (row[at] === " ") at++;
+    if (row[at] === '"') {
+      let close = row.indexOf('"', at + 1);
+      while (close >= 0 && row[close + 1] === '"') close = row.indexOf('"', close + 2);
+      if (close < 0) return undefined;
+      cell = row.slice(at + 1, close).replaceAll('""', '"');
+      at = close + 1;
+    }
+    const next = row.indexOf(delimiter, at);
+    const end = next < 0 ? row.length : next;
+    cells.push(cell + row.slice(at, end).trim());
+    at = end;
+  }
+  return cells;
+}
+
+/** A quoted cell may hold line breaks. If that gives no row of the right width, the quote was a stray one. */
+function endOfRow(lines: readonly string[], start: number, delimiter: string, width?: number): number {
+  let row = lines[start] as string;
+  if (!row.includes('"') || splitRow(row, delimiter)) return start + 1;
+  for (let at = start + 1; at < lines.length; at++) {
+    if (at - start === MAX_RECORD_LINES) return start + 1;
+    const line = lines[at] as string;
+    row += `\n${line}`;
+    const cells = line.includes('"') ? splitRow(row, delimiter) : undefined;
+    if (cells) return width === undefined || cells.length === width ? at + 1 : start + 1;
+  }
+  return UNFINISHED;
+}
+
+function sampleRows(lines: readonly string[], start: number, delimiter: string): string[][] {
+  const rows: string[][] = [];
+  for (let at = start, end = at; at < lines.length && rows.length < SAMPLE_ROWS; at = end) {
+    end = endOfRow(lines, at, delimiter);
+    const cells = splitRow(lines.slice(at, end).join("\n"), delimiter);
+    if (cells?.some(Boolean)) rows.push(cells);
+  }
+  return rows;
+}
+
+function uniqueNames(cells: readonly string[]): string[] {
+  const names = new Set<string>();
+  for (const [index, cell] of cells.entries()) {
+    const name = cell.replace(/^#\s*/, "") || `column${index + 1}`;
+    names.add(names.has(name) ? `${name}_${index + 1}` : name);
+  }
+  return [...names];
+}
+
+function headerAt(lines: readonly string[], at: number, delimiter: string, expected: boolean): Table | undefined {
+  const header = lines[at] as string;
+  const cells = splitRow(header, delimiter) ?? [];
+  const named = cells.filter(Boolean);
+  const names = named.filter((cell) => COLUMN_NAME.test(cell));
+  // A spreadsheet pads its title with empty cells.
+  if (named.length < 2 || named.length * 2 <= cells.length || cells.length > MAX_COLUMNS) return undefined;
+  if (names.length < named.length && !(expected && names.length >= named.length * 0.8)) return undefined;
+  const rows = sampleRows(lines, at + 1, delimiter);
+  const fitting = rows.filter((row) => row.length >= named.length && !row.slice(cells.length).some(Boolean));
+  if (fitting.length * 2 < rows.length) return undefined;
+  // Prose has commas too.
+  const terse = names.every((name) => name.split(" ").length <= 3) && !header.includes(", ");
+  const hasData = fitting.length === 0 ? named.length > 2 : fitting.some((row) => row.some((cell) => /\d/.test(cell)));
+  if (!expected && !(terse && hasData)) return undefined;
+  return { delimiter, columns: uniqueNames(cells), header, above: at + 1 };
+}
+
+/** Finds the delimiter and the header, below any title. `expected`: the file's name or the user says it is a table. */
+export function findTable(lines: readonly string[], expected: boolean): Table | undefined {
+  let best: Table | undefined;
+  for (let at = 0; at < Math.min(lines.length, MAX_LINES_ABOVE); at++) {
+    if (isBlank(lines[at] as string)) continue;
+    for (const delimiter of DELIMITERS) {
+      if (best && best.above <= at && best.delimiter === delimiter) continue;
+      const table = headerAt(lines, at, delimiter, expected);
+      if (table && table.columns.length > (best?.columns.length ?? 0)) best = table;
+    }
+  }
+  return best;
+}
+
+/** A table without a header: its columns are numbered, but for the one that `isTime` picks. */
+export function headlessTable(lines: readonly string[], isTime: (cell: string) => boolean): Table {
+  const first = lines.find((line) => !isBlank(line)) ?? "";
+  const [widest = { delimiter: ",", cells: [] }] = DELIMITERS.map((delimiter) => ({
+    delimiter,
+    cells: (splitRow(first, delimiter) ?? []).slice(0, MAX_COLUMNS),
+  })).sort((a, b) => b.cells.length - a.cells.length);
+  const time = widest.cells.findIndex(isTime);
+  const columns = uniqueNames(widest.cells.map((_, index) => (index === time ? "time" : "")));
+  return { delimiter: widest.delimiter, columns, above: 0 };
+}
+
+function parse(text: string, context: ParseContext): Parsed | Parsed[] | undefined {
+  const { table, clock } = context;
+  const cells = table && splitRow(text, table.delimiter);
+  if (!cells) return undefined;
+  if (text === table.header || !cells.some(Boolean)) return [];
+  const { columns } = table;
+  if (cells.slice(columns.length).some(Boolean) || (cells.length === 1 && columns.length > 1)) {
+    const parsed = parsePlain(text, context);
+    parsed.fields[PARSE_ERROR] = `the row has ${cells.length} cells, and the header ${columns.length}`;
+    return parsed;
+  }
+  const flat: Fields = Object.create(null);
+  for (const [index, column] of columns.entries()) if (cells[index]) flat[column] = cells[index];
+  return parseKeyed(flat, text, clock);
+}
+
+export const csv: Format = {
+  parse,
+  end: (lines, start, { table }) => (table ? endOfRow(lines, start, table.delimiter, table.columns.length) : start + 1),
+};

@@ -1,0 +1,164 @@
+import type { Value } from "../event.ts";
+import { hostZone, parseOffset, type Zone } from "./zone.ts";
+
+export const DATE_ORDERS = ["dmy", "mdy"] as const;
+
+/** What it takes to complete a time that leaves something out. */
+export interface Clock {
+  /** For a time without a zone. */
+  zone: Zone;
+  /** Milliseconds. A time without a year gets the latest year that does not put it well after this moment. */
+  reference: number;
+  /** Whether 01/02/2026 is in February or January. Without it such a date is not read. */
+  dateOrder?: (typeof DATE_ORDERS)[number];
+  /** Nanoseconds: the time of the record before. */
+  previous?: string;
+}
+
+/** A time in nanoseconds since 1970, or why what looks like one is none. */
+export interface Reading {
+  time?: string;
+  error?: string;
+  /** Set where the value does not even look like a time. */
+  unknown?: true;
+}
+
+export function createClock({ zone = hostZone(), reference = Date.now(), dateOrder }: Partial<Clock> = {}): Clock {
+  return { zone, reference, dateOrder, previous: undefined };
+}
+
+const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+/** A wrong zone or a fast clock can put a line this far after its file's last change. */
+const YEAR_SLACK_MS = 2 * 86_400_000;
+const SEARCHED_CHARACTERS = 200;
+
+const MONTH = `(?<monthName>${MONTHS.join("|")})[a-z]{0,6}\\.?`;
+const WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?";
+const FRACTION = "(?:[.,](?<fraction>\\d{1,12}))?";
+const TIME = `(?<hour>\\d\\d?):(?<minute>\\d\\d)(?::(?<second>\\d\\d)${FRACTION})?(?:[ \\u202f]?(?<half>[ap])\\.?m\\b\\.?)?`;
+const ZONE =
+  "(?: ?(?<zone>(?:utc|gmt)?[+-]\\d\\d:?\\d\\d|(?<! )[+-]\\d\\d|(?:utc|gmt)[+-]\\d\\d?|z|utc|gmt|(?-i:[A-Z]{1,3}[SDE]T|MSK|HKT|SGT))\\b)?";
+
+/** Each date, and what follows it. Only a whole value may leave that out. */
+const SPELLINGS: [date: string, rest: string][] = [
+  ["(?<year>\\d{4})[-/.](?<month>\\d\\d?)[-/.](?<day>\\d\\d?)", `(?:[t_]|,? {1,2}| - )${TIME}${ZONE}`],
+  [`${WEEKDAY}(?<day>\\d\\d?)[-/ ]${MONTH}[-/ ](?<year>\\d{4}|\\d\\d)`, `(?::|,? )${TIME}${ZONE}`],
+  [`${WEEKDAY}${MONTH} {1,2}(?<day>\\d\\d?),? (?<year>\\d{4})`, `,? (?:at )?${TIME}${ZONE}`],
+  [`${WEEKDAY}${MONTH} {1,2}(?<day>\\d\\d?) ${TIME}${ZONE}(?: (?<year>(?:19|20)\\d\\d)(?![\\w.-]))?`, ""],
+  [
+    "(?<left>\\d\\d?)(?<mark>[-/.])(?<right>\\d\\d?)\\k<mark>(?<year>\\d{4}|\\d\\d)",
+    `(?:[t:-]|,? {1,2})${TIME}${ZONE}`,
+  ],
+  [
+    "(?<year>(?:19|20)\\d\\d)(?<month>[01]\\d)(?<day>[0-3]\\d)",
+    `[t _-]?(?<hour>\\d\\d):?(?<minute>\\d\\d):?(?<second>\\d\\d)${FRACTION}${ZONE}`,
+  ],
+  // glog, as in Kubernetes: I0301 14:30:00.123456
+  [`(?<=^[IWEF])(?<month>[01]\\d)(?<day>[0-3]\\d) ${TIME}`, ""],
+];
+const WHOLE = SPELLINGS.map(([date, rest]) => new RegExp(`^${date}(?:${rest})?(?: [a-z]{3,4})?$`, "i"));
+const WITHIN = SPELLINGS.map(([date, rest]) => new RegExp(`(?<!\\d)${date}${rest}(?!\\d)`, "i"));
+/** Nearly every machine-written time: worth a path without named groups. */
+const RFC_3339 = /^(\d{4})-(\d\d)-(\d\d)[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,9}))?(Z|[+-]\d\d:\d\d)$/;
+const EPOCH = /^(\d{9,19})(?:[.,](\d+))?$/;
+const LEADING_EPOCH = /^\[?(1\d{9}(?:\.\d{3,9}|\d{3})?)\b/;
+
+type Parts = Record<string, string | undefined>;
+
+/** The milliseconds of a day's start, or NaN if the calendar has no such day. */
+function startOfDay(year: number, month: number, day: number): number {
+  const ms = Date.UTC(year, month - 1, day);
+  return month >= 1 && month <= 12 && day >= 1 && (day <= 28 || ms < Date.UTC(year, month, 1)) ? ms : Number.NaN;
+}
+
+function sinceMidnight(hour: number, minute: number, second: number): number {
+  return hour < 24 && minute < 60 && second <= 60 ? ((hour * 60 + minute) * 60 + second) * 1000 : Number.NaN;
+}
+
+const nanos = (ms: number, fraction = "") => `${ms / 1000}${fraction.padEnd(9, "0").slice(0, 9)}`;
+
+function monthAndDay(parts: Parts, clock: Clock): [month: number, day: number] | undefined {
+  if (parts.monthName) return [MONTHS.indexOf(parts.monthName.toLowerCase()) + 1, Number(parts.day)];
+  if (!parts.left) return [Number(parts.month), Number(parts.day)];
+  const [left, right] = [Number(parts.left), Number(parts.right)];
+  const evident = right > 12 ? "mdy" : left > 12 || left === right || parts.mark === "." ? "dmy" : undefined;
+  const order = clock.dateOrder ?? evident;
+  return order && (order === "dmy" ? [right, left] : [left, right]);
+}
+
+function assemble(text: string, parts: Parts, clock: Clock): Reading {
+  const date = monthAndDay(parts, clock);
+  if (!date) return { error: `"${text}" could be day or month first; set date_order to "dmy" or "mdy"` };
+  const hour = Number(parts.hour ?? 0);
+  const time = sinceMidnight(
+    parts.half ? (hour % 12) + (parts.half.toLowerCase() === "p" ? 12 : 0) : hour,
+    Number(parts.minute ?? 0),
+    Number(parts.second ?? 0),
+  );
+  const offset = parts.zone ? parseOffset(parts.zone) : undefined;
+  const inYear = (year: number) => {
+    const wall = startOfDay(year, ...date) + time;
+    if (offset !== undefined || Number.isNaN(wall)) return wall - (offset ?? 0);
+    return clock.zone(wall, clock.previous ? Number(clock.previous) / 1e6 : undefined);
+  };
+  const year = Number(parts.year ?? guessYear(date, clock.reference));
+  const ms = inYear(year >= 100 ? year : year + (year < 70 ? 2000 : 1900));
+  return ms >= 0 ? { time: nanos(ms, parts.fraction) } : { error: `"${text}" is not a valid time` };
+}
+
+function guessYear([month, day]: [number, number], reference: number): number {
+  const limit = reference + YEAR_SLACK_MS;
+  const latest = new Date(limit).getUTCFullYear();
+  // 29 February may lie years back.
+  for (let year = latest; year > latest - 8; year--) if (startOfDay(year, month, day) <= limit) return year;
+  return latest;
+}
+
+function fromRfc3339(text: string): string | undefined {
+  const match = RFC_3339.exec(text);
+  if (!match) return undefined;
+  const ms =
+    startOfDay(Number(match[1]), Number(match[2]), Number(match[3])) +
+    sinceMidnight(Number(match[4]), Number(match[5]), Number(match[6])) -
+    (match[8] === "Z" ? 0 : (parseOffset(match[8] ?? "") ?? Number.NaN));
+  return ms >= 0 ? nanos(ms, match[7]) : undefined;
+}
+
+/** Seconds, milliseconds, microseconds or nanoseconds: between 1990 and 2262 their sizes do not overlap. */
+function fromEpoch(text: string): string | undefined {
+  const [, whole, fraction = ""] = EPOCH.exec(text) ?? [];
+  if (!whole) return undefined;
+  const length = whole.length + 9 - Math.floor((whole.length - 9) / 3) * 3;
+  const time = `${whole}${fraction}`.padEnd(length, "0").slice(0, length);
+  return Number(time) >= 6.31e17 && Number(time) < 9.2e18 ? time : undefined;
+}
+
+/** Reads a value that is a time and nothing else, or says why it is none. */
+export function readTime(value: Value, clock: Clock): Reading {
+  const text = String(value).trim();
+  const time = fromRfc3339(text) ?? fromEpoch(text);
+  if (time) return { time };
+  for (const spelling of WHOLE) {
+    const parts = spelling.exec(text)?.groups;
+    if (parts) return assemble(text, parts, clock);
+  }
+  return { error: `"${text.slice(0, 60)}" is not a time in a known spelling`, unknown: true };
+}
+
+/** Nanoseconds since 1970, in digits, for a time in any usual spelling or a count since 1970 in any usual unit. */
+export const parseTime = (value: Value, clock: Clock): string | undefined => readTime(value, clock).time;
+
+/** Finds the first time near the start of a line of text. */
+export function findTime(line: string, clock: Clock): (Reading & { start: number; end: number }) | undefined {
+  const epoch = LEADING_EPOCH.exec(line);
+  if (epoch) return { ...readTime(epoch[1] ?? "", clock), start: 0, end: epoch[0].length };
+  const head = line.slice(0, SEARCHED_CHARACTERS);
+  let first: RegExpExecArray | undefined;
+  for (const spelling of WITHIN) {
+    const match = spelling.exec(head);
+    if (match && match.index < (first?.index ?? Infinity)) first = match;
+    if (first && first.index <= 1) break;
+  }
+  if (!first?.groups) return undefined;
+  return { ...assemble(first[0], first.groups, clock), start: first.index, end: first.index + first[0].length };
+}
