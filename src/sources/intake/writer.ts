@@ -1,0 +1,53 @@
+import type { Encoder } from "../../events/encoder.ts";
+import { type Event, millisFromNanos } from "../../events/event.ts";
+
+/** An event as a client gave it. */
+export type Draft = Omit<Event, "source" | "sequence">;
+
+/**
+ * Numbers pushed events, which is all that tells two equal lines apart. The numbers are microseconds of the clock, so
+ * they do not come again after lost state; and they never fall, so they do not come again after the clock steps back.
+ */
+export class Sequence {
+  last = 0;
+
+  /** Moves past the clock and past `stored`. */
+  advance(stored = 0): void {
+    this.last = Math.max(this.last, stored, Date.now() * 1000);
+  }
+
+  next(): number {
+    return ++this.last;
+  }
+}
+
+/** Turns what is pushed to one task into documents. */
+export class Writer {
+  /** The time of the newest event written, in nanoseconds. */
+  #newest = "";
+
+  constructor(
+    readonly source: string,
+    readonly encoder: Encoder,
+    readonly sequence: Sequence,
+  ) {}
+
+  write({ time, original, code, message, fields, extra }: Draft): string {
+    this.note(time);
+    const sequence = this.sequence.next();
+    return this.encoder.encode({ source: this.source, time, original, code, sequence, message, fields, extra });
+  }
+
+  note(time: string): void {
+    if (time.length > this.#newest.length || (time.length === this.#newest.length && time > this.#newest)) {
+      this.#newest = time;
+    }
+  }
+
+  /** The newest time since the last call, in milliseconds. */
+  takeNewest(): number | undefined {
+    const newest = this.#newest;
+    this.#newest = "";
+    return newest ? millisFromNanos(newest) : undefined;
+  }
+}
