@@ -20,8 +20,11 @@ const RPC_CODES: Record<number, number> = { 400: 3, 401: 16, 413: 8, 429: 8, 503
 
 const textOf = (value: unknown) => (typeof value === "string" && value !== "" ? value : undefined);
 
+/** The JSON form may put any integer in quotes. */
+const numberOf = (value: unknown) => (typeof value === "object" ? Number.NaN : Number(value));
+
 /** A time of 0 is one that is not set. */
-const nanosOf = (value: unknown) => (/^[1-9]\d{0,19}$/.test(String(value)) ? String(value) : undefined);
+const nanosOf = (value: unknown) => (numberOf(value) > 0 && /^\d{1,20}$/.test(`${value}`) ? `${value}` : undefined);
 
 function listAt(parent: unknown, name: string): Json[] {
   const list = (isObject(parent) && parent[name]) || [];
@@ -34,7 +37,7 @@ function plain(any: unknown): unknown {
   if (!isObject(any)) return null;
   if (any.arrayValue) return listAt(any.arrayValue, "values").map(plain);
   if (any.kvlistValue) return pairs(any.kvlistValue, "values");
-  if (any.intValue !== undefined && Number.isSafeInteger(Number(any.intValue))) return Number(any.intValue);
+  if (Number.isSafeInteger(numberOf(any.intValue))) return Number(any.intValue);
   return any.stringValue ?? any.boolValue ?? any.intValue ?? any.doubleValue ?? any.bytesValue ?? null;
 }
 
@@ -51,7 +54,7 @@ interface Origin {
 function draft(record: Json, { resource, scope, flat }: Origin, now: number): Draft {
   const body = plain(record.body);
   const attributes = pairs(record, "attributes");
-  const severityNumber = Number(record.severityNumber) || undefined;
+  const severityNumber = numberOf(record.severityNumber) || undefined;
   const kept = {
     timeUnixNano: nanosOf(record.timeUnixNano),
     observedTimeUnixNano: nanosOf(record.observedTimeUnixNano),

@@ -1,0 +1,137 @@
+import { expect, test } from "bun:test";
+import { createSocket } from "node:dgram";
+import { once } from "node:events";
+import { connect } from "node:net";
+import fc from "fast-check";
+import { intakeSchema } from "../../src/config/intake.ts";
+import { Framer, MAX_MESSAGE_BYTES } from "../../src/sources/intake/syslog/framing.ts";
+import { freePort, openIntake, until } from "./harness.ts";
+
+const line = (text) => `<34>1 2026-03-01T12:00:00Z router fw 7 - - ${text}`;
+const counted = (text) => `${Buffer.byteLength(text)} ${text}`;
+const isGap = (document) => document["event.action"] === "gap";
+const missing = (intake) => intake.documents.reduce((sum, document) => sum + (document["bridge.missing"] ?? 0), 0);
+
+async function openSyslog({ senders = ["127.0.0.0/31"], idle = false } = {}) {
+  const port = freePort();
+  const intake = await openIntake({
+    idle,
+    channels: { apps: { syslog: { tcp_port: port, udp_port: port, senders } } },
+  });
+  return Object.assign(intake, {
+    async tcp(text, localAddress = "127.0.0.1") {
+      const socket = connect({ port, host: "127.0.0.1", localAddress }).on("error", () => {});
+      await new Promise((resolve) => socket.end(text).resume().on("close", resolve));
+    },
+    async udp(texts, from = "127.0.0.1") {
+      const socket = createSocket("udp4").bind(0, from);
+      await once(socket, "listening");
+      await Promise.all(texts.map((text) => new Promise((resolve) => socket.send(text, port, "127.0.0.1", resolve))));
+      socket.close();
+    },
+  });
+}
+
+test("takes both TCP framings and UDP, and names the sender", async () => {
+  await using intake = await openSyslog();
+  await intake.tcp(`${line("a")}\r\n\n${counted(line("b\nc"))}${line("d")}\0${line("unended")}`);
+  await until(() => intake.documents.length === 4);
+  await intake.udp([line("same"), `${line("same")}\n`, "no header at all"]);
+  await until(() => intake.documents.length === 7);
+  expect(intake.messages).toEqual(["a", "b\nc", "d", "unended", "same", "same", "no header at all"]);
+  expect(intake.documents[0]).toMatchObject({
+    "@timestamp": "1772366400000000000",
+    "event.code": "fw",
+    "log.level": "critical",
+    "bridge.sender": "127.0.0.1",
+  });
+  expect(new Set(intake.documents.map((document) => document["event.sequence"])).size).toBe(7);
+});
+
+test("ignores senders that are not listed, and warns once", async () => {
+  await using intake = await openSyslog();
+  await intake.tcp(`${line("stranger")}\n`, "127.0.0.2");
+  await intake.udp([line("stranger")], "127.0.0.2");
+  await intake.udp([line("listed")]);
+  await until(() => intake.documents.length > 0);
+  expect(intake.messages).toEqual(["listed"]);
+  expect(intake.log.lines.filter((text) => text.includes("127.0.0.2"))).toHaveLength(1);
+});
+
+test.each([
+  { udp_port: 5514 },
+  { udp_port: 5514, senders: [] },
+  { udp_port: 5514, senders: "10.0.0.0/33" },
+  { senders: "::1" },
+])("the config refuses %j", (syslog) =>
+  expect(intakeSchema.safeParse({ channels: { a: { syslog } } }).success).toBe(false),
+);
+
+test("what came without a task is counted in a gap event once one starts", async () => {
+  await using intake = await openSyslog({ idle: true });
+  const { problems } = intake.createSource("apps");
+  await intake.udp([line("a"), line("b")]);
+  await intake.tcp(`${line("c")}\n`);
+  await until(() => problems()[0]?.endsWith(": 3"));
+  await intake.startTask();
+  await until(() => intake.documents.length > 0);
+  expect(intake.documents).toMatchObject([
+    { "event.action": "gap", "event.reason": "syslog_no_task", "bridge.missing": 3 },
+  ]);
+  expect([intake.spool.batches[0].gaps, problems()]).toEqual([1, []]);
+});
+
+test("a full spool makes a TCP sender wait, and loses nothing", async () => {
+  await using intake = await openSyslog();
+  intake.spool.full = true;
+  const sent = intake.tcp(`${line("x".repeat(10_000))}\n`.repeat(1500));
+  await intake.udp([line("small")]);
+  await until(() => intake.spool.refusals > 1);
+  expect(intake.documents).toEqual([]);
+  intake.spool.full = false;
+  await sent;
+  await until(() => intake.spool.batches.reduce((sum, batch) => sum + batch.documents.count, 0) === 1501);
+  expect(intake.documents.filter(isGap)).toEqual([]);
+}, 30_000);
+
+test("every datagram is stored or counted, through a full spool and a full receive buffer", async () => {
+  await using intake = await openSyslog();
+  const { problems } = intake.createSource("apps");
+  const big = line("x".repeat(30_000));
+  intake.spool.full = true;
+  let sent = 0;
+  await until(async () => {
+    await intake.udp([big, big, big]);
+    sent += 3;
+    return problems().some((problem) => problem.includes("spool was full"));
+  });
+  await intake.udp(Array(600).fill(big));
+  intake.spool.full = false;
+  await until(() => problems().length === 0);
+  await until(() => intake.documents.filter((document) => !isGap(document)).length + missing(intake) === sent + 600);
+  const causes = new Set(intake.documents.filter(isGap).map((gap) => gap["event.reason"]));
+  expect([...causes]).toEqual(expect.arrayContaining(["syslog_spool_full", "syslog_udp_overflow"]));
+}, 60_000);
+
+test("framing does not depend on where the stream is cut", () => {
+  const message = fc.tuple(fc.boolean(), fc.string({ unit: "grapheme" }));
+  const property = fc.property(fc.array(message), fc.integer({ min: 1, max: 60 }), (messages, size) => {
+    const texts = messages.map(([isCounted, text]) => (isCounted ? line(`${text}\n${text}`) : `${line(text)}\n`));
+    const stream = Buffer.from(texts.map((text, index) => (messages[index][0] ? counted(text) : text)).join(""));
+    const framer = new Framer();
+    const found = [];
+    for (let at = 0; at < stream.length; at += size) found.push(...framer.push(stream.subarray(at, at + size)));
+    expect(found.map(String)).toEqual(texts);
+  });
+  fc.assert(property, { seed: 3 });
+});
+
+test.each([counted, (text) => `${text}\n`])(
+  "an endless message is cut into bounded pieces, between characters",
+  (frame) => {
+    const text = line("€".repeat(60_000));
+    const pieces = new Framer().push(Buffer.from(frame(text)));
+    expect(Math.max(...pieces.map((piece) => piece.length))).toBeLessThanOrEqual(MAX_MESSAGE_BYTES);
+    expect(pieces.map(String).join("").trimEnd()).toBe(text);
+  },
+);
