@@ -56,9 +56,9 @@ export const OVERFLOW_PAGES = Array.from({ length: 8 }, (_, page) => `bridge.ove
 /** The index types these by their first value, so the encoder has to keep each to one type. */
 const OWN: Table = {
   "": OVERFLOW_PAGES.join(" "),
-  bridge: "text truncated:boolean untrusted:boolean missing:long time",
+  bridge: "text truncated:boolean untrusted:boolean ambiguous:boolean missing:long time",
   auth: "method key_type key_fingerprint service terminal",
-  auditd: "type serial:long session:long auid:long syscall key nametype op unit a0 a1 a2 a3 a4 a5 a6 a7",
+  auditd: "type serial:long session:long auid:long syscall key nametype op a0 a1 a2 a3 a4 a5 a6 a7",
 };
 
 function expand(table: Table): ReadonlyMap<string, FieldType> {
