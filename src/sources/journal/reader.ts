@@ -1,0 +1,225 @@
+import { backoff, sleep } from "../../system/wait.ts";
+import type { Batch, Position, SourceContext } from "../source.ts";
+import { confine } from "./access.ts";
+import { findBypass } from "./bypass.ts";
+import { Collector } from "./collector.ts";
+import { bootOf, type Cursor } from "./cursor.ts";
+import { hasForeignJournals, type JournalFile, type Listing, type Location, listFiles } from "./files.ts";
+import { kernelBootId } from "./host.ts";
+import { fileArg, locationArgs, peek } from "./journalctl.ts";
+import type { JournalParams } from "./params.ts";
+import { type Outcome, type Pass, type PassContext, runPass } from "./pass.ts";
+import { microsOf } from "./range.ts";
+import type { Trail } from "./trail.ts";
+import { createWatch, NOTICE_MS } from "./watch.ts";
+
+/** Failures in a row without a new entry: until the entries are suspected, and until a finite task gives up. */
+const FAILURES = { suspect: 3, giveUp: 10 };
+const RETRY = { firstMs: 100, maxMs: 5000 };
+const AGAIN: Outcome = { kind: "again" };
+
+type Step<Result = Outcome> = AsyncGenerator<Batch, Result>;
+
+/**
+ * Reads in rounds. Each catches up from the cursor, sweeps up what the files hold and journalctl has not given, and then
+ * follows. Whatever is in doubt ends the round, and the next one's fresh journalctl settles it.
+ */
+export class JournalReader {
+  /** What keeps entries from being read. */
+  problem: string | undefined;
+  readonly #collector: Collector;
+  readonly #trail: Trail;
+  readonly #passContext: PassContext;
+  #location: Location = {};
+  #listing: Listing = { files: [], headless: [], denied: [] };
+  #failures = 0;
+
+  constructor(
+    from: Position,
+    private readonly params: JournalParams,
+    private readonly context: SourceContext,
+    private readonly signal: AbortSignal,
+  ) {
+    this.#collector = new Collector(from, params, context);
+    this.#trail = this.#collector.trail;
+    const since = /^\s*boot\s*$/i.test(params.since) ? 0 : (microsOf(params.since, context.startedAt) ?? 0);
+    this.#passContext = {
+      collector: this.#collector,
+      signal,
+      // A start in the past is a place in the journal. What is logged later counts, whatever the clock says.
+      notBefore: since > context.startedAt * 1000 ? since : 0,
+      until: microsOf(params.until, context.startedAt) ?? Infinity,
+      onProgress: () => this.#recover(),
+    };
+  }
+
+  async *batches(): Step<void> {
+    const endsAt = this.#passContext.until / 1000 + NOTICE_MS;
+    while (!this.signal.aborted) {
+      const isLast = !this.params.follow || Date.now() >= endsAt;
+      let outcome = yield* this.#catchUp(isLast);
+      if (outcome.kind === "complete" && !isLast) outcome = yield* this.#follow(endsAt);
+      if (this.signal.aborted) return;
+      if (outcome.kind === "failed") outcome = yield* this.#overcome(outcome.failure, isLast);
+      if (outcome.kind === "until" && !isLast) await this.#outwait(endsAt);
+      else if (outcome.kind === "until" || (outcome.kind === "complete" && isLast)) {
+        this.#trail.closeHoles();
+        this.#collector.lines.flush();
+        this.#recover();
+        return yield* this.#collector.take();
+      }
+    }
+  }
+
+  /** An entry from after `until` has come early, so the journal's clock is not the host's. */
+  #outwait(endsAt: number): Promise<void> {
+    return sleep(Math.min(endsAt - Date.now(), RETRY.maxMs), this.signal);
+  }
+
+  #recover(): void {
+    if (this.problem) this.context.log.info("journalctl works again");
+    this.#failures = 0;
+    this.problem = undefined;
+  }
+
+  /** Where a run starts when it has no entry to start at. */
+  #start(): Pick<Pass, "args" | "anchor"> {
+    const { cursor, lost, backfill } = this.#trail;
+    const args = locationArgs(this.#location);
+    if (cursor && !lost) return { args, anchor: cursor };
+    return { args: backfill?.since ? [...args, `--since=@${Math.floor(backfill.since / 1e6)}`] : args };
+  }
+
+  /** Without `--follow`, which in systemd 250 to 257 hides all but the current boot. */
+  #fromCursor(...more: string[]): Pass {
+    const { args, anchor } = this.#start();
+    return {
+      args: [...args, ...more],
+      anchor,
+      atBreak: (at, isFirst) => {
+        if (this.#listing.denied.length > 0 && !this.#trail.lost) return undefined;
+        if (!isFirst && !this.#trail.isRagged(at)) return AGAIN;
+        const files = isFirst ? listFiles(this.#location).files : this.#listing.files;
+        const skipped = isFirst ? this.#trail.unreadBefore(at, files) : [];
+        if (skipped.some((file) => !file.truncated)) return { kind: "skipped" };
+        this.#trail.explainBreak(at, files);
+        return undefined;
+      },
+    };
+  }
+
+  async *#catchUp(isLast: boolean): Step {
+    ({ location: this.#location, listing: this.#listing } = confine(this.params, this.context.allowPaths));
+    const { files, headless } = this.#listing;
+    this.#trail.forgetAllBut(files);
+    this.#trail.reportHeadless(headless);
+
+    let outcome = yield* runPass(this.#fromCursor(), this.#passContext);
+    if (outcome.kind === "lost") this.#trail.lost = true;
+    if (outcome.kind === "complete") this.#trail.passUnwanted();
+    if (outcome.kind === "skipped") return (yield* this.#sweep(listFiles(this.#location).files)) ?? AGAIN;
+    if (outcome.kind === "complete") outcome = (yield* this.#sweep(files)) ?? outcome;
+    if (outcome.kind === "complete") {
+      this.#trail.backfill = undefined;
+      this.#trail.explainEnd(files, isLast);
+      this.#trail.closeHoles();
+    }
+    yield* this.#collector.take();
+    return outcome;
+  }
+
+  /**
+   * journalctl orders files of different boots and sequences by the clock. Where that was set back, or a file is
+   * damaged, it passes over entries. This reads the files that hold them from their start. No outcome: none are left.
+   */
+  async *#sweep(all: JournalFile[]): Step<Outcome | undefined> {
+    const unread = this.#trail.unread(all).sort((a, b) => a.first - b.first);
+    const files = unread.filter((file) => !file.truncated);
+    const haveMoved = () => {
+      const now = new Map(listFiles(this.#location).files.map(({ path, inode }) => [path, inode]));
+      return unread.some(({ path, inode }) => now.get(path) !== inode);
+    };
+    if (files.length > 0) {
+      const atBreak = (at: Cursor) => {
+        if (!this.#trail.isRagged(at) && haveMoved()) return AGAIN;
+        if (this.#listing.denied.length === 0) this.#trail.explainBreak(at, all);
+        return undefined;
+      };
+      const outcome = yield* runPass({ args: files.map(({ path }) => fileArg(path)), atBreak }, this.#passContext);
+      if (outcome.kind === "failed" && !haveMoved()) return this.#writeOffFailing(files, outcome.failure);
+      if (outcome.kind !== "complete") return outcome.kind === "failed" ? AGAIN : outcome;
+    }
+    if (this.#trail.unread(unread).length > 0 && haveMoved()) return AGAIN;
+    for (const file of unread) this.#trail.writeOff(file, "journal_corrupt");
+    return undefined;
+  }
+
+  /** A file that journalctl cannot open, such as one of a newer format, is ignored in a folder and fatal by name. */
+  async #writeOffFailing(files: JournalFile[], failure: string): Promise<Outcome> {
+    if (this.#failures < FAILURES.suspect - 1) return { kind: "failed", failure };
+    const failing: JournalFile[] = [];
+    for (const file of files) {
+      if ((await peek([fileArg(file.path), "--lines=0"], 1, this.signal)).failure) failing.push(file);
+    }
+    if (this.signal.aborted) return AGAIN;
+    for (const file of failing.length > 0 ? failing : this.#trail.unread(files).slice(0, 1)) {
+      this.#trail.writeOff(file, "journal_unreadable", `${file.path}: ${failure}`);
+    }
+    this.#recover();
+    return AGAIN;
+  }
+
+  #follow(endsAt: number): Step {
+    const { cursor } = this.#trail;
+    const boot = cursor && bootOf(cursor);
+    // `--merge` lifts the limit to the current boot, but on the host it would add other machines' journals.
+    const merges = this.#location.directory !== undefined || (boot !== kernelBootId() && !hasForeignJournals());
+    // Entries that have been read, but are dated later, would draw journalctl past the present.
+    const isOutOfOrder = cursor && this.#listing.files.some((file) => file.end > cursor.time);
+    const scope = merges ? ["--merge", ...(isOutOfOrder ? [`_BOOT_ID=${boot}`] : [])] : ["--boot"];
+    const pass: Pass = {
+      args: [...locationArgs(this.#location), "--follow", "--no-tail", ...scope],
+      anchor: !this.#trail.lost && (merges || boot === kernelBootId()) ? cursor : undefined,
+      atBreak: () => (this.#listing.denied.length > 0 ? undefined : AGAIN),
+      watch: createWatch({ location: this.#location, listing: this.#listing, collector: this.#collector, endsAt }),
+    };
+    return runPass(pass, this.#passContext);
+  }
+
+  async *#overcome(failure: string, isLast: boolean): Step {
+    if (failure !== this.problem) this.context.log.warn(`${failure}; trying again`);
+    this.problem = failure;
+    const failures = ++this.#failures;
+    if (isLast && failures === FAILURES.giveUp) throw new Error(`cannot read the journal: ${failure}`);
+    // At the first suspicion, and then ever more rarely.
+    if (Number.isInteger(Math.log2(failures / FAILURES.suspect))) {
+      const outcome = yield* this.#passBadEntries(isLast);
+      if (outcome) return outcome;
+    }
+    await sleep(backoff(failures, RETRY), this.signal);
+    return AGAIN;
+  }
+
+  /** A crash loses what journalctl had not yet written, so this goes up to the bad entry one at a time. */
+  async *#passBadEntries(isLast: boolean): Step<Outcome | undefined> {
+    for (let steps = 0; steps < 1000; steps++) {
+      const before = this.#trail.cursor;
+      const { args, anchor } = this.#start();
+      const step = anchor ? ["--lines=2"] : [];
+      const outcome = yield* runPass(this.#fromCursor(...step), this.#passContext);
+      if (outcome.kind !== "failed") {
+        if (outcome.kind === "complete" && this.#trail.cursor !== before) continue;
+        return steps > 0 ? AGAIN : undefined;
+      }
+      const where = locationArgs(this.#location);
+      const failing = [...args, ...step, ...(anchor ? [`--cursor=${anchor.text}`] : [])];
+      const found = await findBypass({ where, step: failing, last: anchor }, this.signal);
+      if (!found || (found.next ? this.#trail.hasRead(found.next) : !isLast)) return undefined;
+      this.#trail.bypass(found.next, outcome.failure);
+      this.#recover();
+      yield* this.#collector.take();
+      return found.next ? AGAIN : { kind: "complete" };
+    }
+    return AGAIN;
+  }
+}
