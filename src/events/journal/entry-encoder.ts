@@ -1,97 +1,140 @@
-import type { Encoder } from "../encoder.ts";
+import { remember } from "../columns.ts";
+import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import type { Findings } from "../event.ts";
-import { isStorableTime } from "../identity.ts";
-import { journalEvent, meaningOf, programOf, timeOf } from "./entry.ts";
-import { type Entry, type Field, SLOT } from "./field.ts";
-import { isPlaced, isRedundant, mapField, SHORT_CONTAINER_ID } from "./homes.ts";
+import { looksTyped } from "../values.ts";
+import type { DocumentBuffer } from "./document-buffer.ts";
+import { journalEvent, meaningOf, programOf } from "./entry.ts";
+import { type Entry, type Field, HAS, SLOT } from "./field.ts";
+import { SHORT_CONTAINER_ID } from "./homes.ts";
+import { type Piece, Pieces } from "./pieces.ts";
 
-const MAX_NAMES = 4096;
-const MAX_VALUE_LENGTH = 2048;
-const NEEDS_ESCAPE = /["\\\t\n]/;
-/** What the encoder writes once per document, and so cannot be part of a piece. */
-const WHOLE_DOCUMENT_FIELD = /,"bridge\.(?:overflow|truncated)/;
+const ORIGINAL = Buffer.from('000","event.original":"{\\"__CURSOR\\":\\"');
+const SEQUENCE = Buffer.from('\\"}","event.sequence":');
+const MESSAGE = Buffer.from(',"message":"');
+const TEXT = Buffer.from('","bridge.text":"');
+const QUOTE = Buffer.from('"');
+const CLOSE = Buffer.from("}");
+/** More than all of these and a sequence number take. */
+const FIXED_BYTES = 256;
 
-interface Name {
-  /** What leads up to the value within `event.original`. */
-  opening: string | undefined;
-  placed: boolean;
-  /** The last entry that had it. */
-  entry: Entry | undefined;
+/** Microseconds that Gulp can store: from 2004 to 2255. */
+function isOrdinaryTime({ bytes, start, end, has }: Field): boolean {
+  if (end - start !== 16 || has & HAS.nonDigit) return false;
+  const leading = ((bytes[start] as number) - 0x30) * 10 + (bytes[start + 1] as number) - 0x30;
+  return leading > 10 && leading < 90;
 }
-
-/** What one field adds to a document. */
-interface Piece {
-  name: Name;
-  original: string;
-  mapped: Findings | undefined;
-  /** The name that a message's meaning may take from it. */
-  home: string | undefined;
-  json: string;
-}
-
-/** Text as it stands within a string, within the JSON that `event.original` holds as a string. */
-const escapeTwice = (text: string) =>
-  NEEDS_ESCAPE.test(text) ? JSON.stringify(JSON.stringify(text)).slice(3, -3) : text;
 
 /**
- * Gives the document of `encoder.encode(journalEvent(entry))`, but for the order of its keys. An ordinary entry's is put
- * together from pieces, which are made once for each `Field`. The fields' `memo` is its own.
+ * Writes the document of `encoder.encode(journalEvent(entry))`, but for the order of its keys. An ordinary entry's is
+ * copied together from pieces that are made once, and from the bytes that journalctl wrote. The `memo`s are its own.
  */
-export function createEntryEncoder(encoder: Encoder, source: string): (entry: Entry, sequence: number) => string {
-  const head = encoder.head(source);
-  const names = new Map<string, Name>();
+export function createEntryEncoder(
+  encoder: Encoder,
+  source: string,
+  out: DocumentBuffer,
+): (entry: Entry, sequence: number) => void {
+  const opening = Buffer.from(`${encoder.head(source)},"@timestamp":"`);
+  const known = new Pieces(encoder, source);
+  const codes = new Map<string, Buffer>();
+  /** Those of the entry at hand. */
+  const pieces: Piece[] = [];
+  let document = 0;
+  let hasEncodedText = false;
 
-  function nameOf(text: string): Name | undefined {
-    let name = names.get(text);
-    if (name || names.size === MAX_NAMES) return name;
-    name = { opening: isRedundant(text) ? undefined : `,\\"${text}\\":\\"`, placed: isPlaced(text), entry: undefined };
-    names.set(text, name);
-    return name;
+  function copy({ bytes, start, end, has }: Field, backslashes: number): void {
+    out.ascii(bytes, start, end, has & HAS.escape ? backslashes : 0);
   }
 
-  /** Null for a field that only the general way can encode. */
-  function pieceOf({ name: text, value }: Field): Piece | null {
-    const name = nameOf(text);
-    if (!name || typeof value !== "string" || value.length > MAX_VALUE_LENGTH) return null;
-    const original = name.opening ? `${name.opening}${escapeTwice(value)}\\"` : "";
-    if (name.placed) return { name, original, mapped: undefined, home: undefined, json: "" };
-    const mapped = mapField(text, value);
-    const json = encoder.fragment(source, mapped);
-    if (WHOLE_DOCUMENT_FIELD.test(json)) return null;
-    return { name, original, mapped, home: mapped.extra ? undefined : Object.keys(mapped.fields)[0], json };
-  }
-
-  /** The piece without the field that the message's meaning has taken. */
-  const yielding = ({ mapped, home }: Piece) =>
-    encoder.fragment(source, { fields: { ...mapped?.fields, [home as string]: undefined } });
-
-  function assemble(entry: Entry, sequence: number): string | undefined {
-    const { fields } = entry;
-    const time = timeOf(entry);
-    const cursor = fields[0];
-    if (entry.cut || entry.damaged || entry.parts > 1 || cursor?.name !== "__CURSOR" || !isStorableTime(time)) return;
-    const code = programOf(entry);
-    const message = entry.text(SLOT.MESSAGE) ?? "";
-    const meaning = meaningOf(entry, code, message);
-    const hasFullId = entry.field(SLOT.CONTAINER_ID_FULL) !== undefined;
-
-    let original = "";
-    let json = "";
-    for (const field of fields) {
-      if (field.memo === undefined) field.memo = pieceOf(field);
-      const piece = field.memo as Piece | null;
-      if (!piece || piece.name.entry === entry) return;
-      piece.name.entry = entry;
-      original += field === cursor ? piece.original.slice(1) : piece.original;
-      if (!piece.mapped || (hasFullId && field.name === SHORT_CONTAINER_ID)) continue;
-      if (meaning && !piece.home && meaning.extra?.[field.name] !== undefined) return;
-      json += meaning && piece.home && meaning.fields[piece.home] !== undefined ? yielding(piece) : piece.json;
+  /** Gives at most how many bytes they take; undefined if the entry has a field that is repeated or unusual. */
+  function gatherPieces(fields: Field[], meaning: Findings | undefined): number | undefined {
+    let size = 0;
+    document++;
+    for (let at = 0; at < fields.length; at++) {
+      const field = fields[at] as Field;
+      const piece = (field.memo as Piece | undefined) ?? known.of(field);
+      if (!piece || piece.naming.document === document) return undefined;
+      if (meaning?.extra && !piece.home && piece.json && meaning.extra[field.name] !== undefined) return undefined;
+      piece.naming.document = document;
+      pieces[at] = piece;
+      size += piece.original ? piece.size : piece.size + (field.end - field.start) * 5;
     }
-    const found = meaning ? encoder.fragment(source, meaning) : "";
-    const own = encoder.fragment(source, { fields: { "event.code": code, message } });
-    // The journal's fields come last: should a message's key be spelled into one of their names, they prevail.
-    return `${head},"@timestamp":"${time}","event.original":"{${original}}","event.sequence":${sequence}${own}${found}${json}}`;
+    return size;
   }
 
-  return (entry, sequence) => assemble(entry, sequence) ?? encoder.encode(journalEvent(entry, source));
+  function writeOriginal(fields: Field[]): void {
+    out.bytes(ORIGINAL);
+    copy(fields[0] as Field, 3);
+    for (let at = 1; at < fields.length; at++) {
+      const { original, naming } = pieces[at] as Piece;
+      out.bytes(original ?? naming.opening);
+      if (!original) copy(fields[at] as Field, 3);
+    }
+  }
+
+  function writeFields(entry: Entry, meaning: Findings | undefined): void {
+    const { fields } = entry;
+    const hasFullId = entry.field(SLOT.CONTAINER_ID_FULL) !== undefined;
+    for (let at = 0; at < fields.length; at++) {
+      const { json, closing, home, rest } = pieces[at] as Piece;
+      if (!json || (hasFullId && fields[at]?.name === SHORT_CONTAINER_ID)) continue;
+      if (meaning && home && meaning.fields[home] !== undefined) {
+        if (rest) out.bytes(rest);
+        continue;
+      }
+      out.bytes(json);
+      if (!closing) continue;
+      copy(fields[at] as Field, 0);
+      out.bytes(closing);
+    }
+  }
+
+  function writeMessage(field: Field | undefined, message: string): void {
+    // The encoder sees the first, and so learns that the source has these fields.
+    const isOrdinary = field?.isPlain && field.has & HAS.space && message.length <= SEARCHABLE_LENGTH;
+    if (!isOrdinary || !hasEncodedText || looksTyped(message)) {
+      out.text(encoder.fragment(source, { fields: { message } }));
+      hasEncodedText ||= message.includes(" ");
+      return;
+    }
+    out.bytes(MESSAGE);
+    copy(field, 1);
+    out.bytes(TEXT);
+    copy(field, 1);
+    out.bytes(QUOTE);
+  }
+
+  function writeOrdinary(entry: Entry, sequence: number): boolean {
+    const { fields } = entry;
+    const [cursor, time] = [entry.field(SLOT.__CURSOR), entry.field(SLOT.__REALTIME_TIMESTAMP)];
+    if (entry.cut || entry.damaged || entry.parts > 1 || !Number.isSafeInteger(sequence)) return false;
+    if (!cursor?.isPlain || cursor !== fields[0] || !time || !isOrdinaryTime(time)) return false;
+    const program = programOf(entry);
+    const message = entry.text(SLOT.MESSAGE) ?? "";
+    const meaning = meaningOf(entry, program, message);
+    const size = gatherPieces(fields, meaning);
+    if (size === undefined || program.length > SEARCHABLE_LENGTH) return false;
+    const code =
+      codes.get(program) ??
+      remember(codes, program, Buffer.from(encoder.fragment(source, { fields: { "event.code": program } })));
+    const found = meaning ? encoder.fragment(source, meaning) : "";
+
+    out.reserve(FIXED_BYTES + opening.length + size + code.length + message.length * 6 + found.length * 3);
+    out.bytes(opening);
+    copy(time, 0);
+    writeOriginal(fields);
+    out.bytes(SEQUENCE);
+    out.number(sequence);
+    out.bytes(code);
+    writeMessage(entry.field(SLOT.MESSAGE), message);
+    // The journal's fields come last: should a message's key be spelled into one of their names, they prevail.
+    if (found) out.text(found);
+    writeFields(entry, meaning);
+    out.bytes(CLOSE);
+    out.endDocument();
+    return true;
+  }
+
+  return (entry, sequence) => {
+    if (!writeOrdinary(entry, sequence)) out.add(encoder.encode(journalEvent(entry, source)));
+  };
 }

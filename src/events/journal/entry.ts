@@ -83,10 +83,10 @@ export function entryFromJson(object: Record<string, unknown>): Entry {
   for (const [name, given] of Object.entries(object)) {
     for (const value of Array.isArray(given) && !isBytes(given) ? given : [given]) {
       if (value === null) entry.cut = true;
-      else if (isBytes(value)) entry.add(new Field(name, fieldValue(Buffer.from(value))));
+      else if (isBytes(value)) entry.add(Field.of(name, fieldValue(Buffer.from(value))));
       else {
         const text = typeof value === "string" ? value : JSON.stringify(value);
-        entry.add(new Field(name, isPrintable(text) ? text : fieldValue(Buffer.from(text))));
+        entry.add(Field.of(name, isPrintable(text) ? text : fieldValue(Buffer.from(text))));
       }
     }
   }

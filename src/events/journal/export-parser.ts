@@ -1,4 +1,6 @@
-import { Entry, Field, fieldValue, SLOT, slotOf } from "./field.ts";
+import { NEWLINE } from "../documents.ts";
+import { Entry, Field, fieldValue, Name, SLOT } from "./field.ts";
+import { MAX_NAME_LENGTH, PlainLines } from "./plain-lines.ts";
 
 export const ENTRY_LIMITS = {
   /** A longer value is cut. */
@@ -10,21 +12,6 @@ export const ENTRY_LIMITS = {
   fields: 2048,
 };
 
-const MAX_NAME_LENGTH = 256;
-const NAME = /^[A-Z_\d]+$/;
-const NOT_PLAIN = /[^ -~]/;
-
-/** Fields whose values hardly repeat. */
-const UNIQUE = new Set(["__CURSOR", "__REALTIME_TIMESTAMP", "__MONOTONIC_TIMESTAMP", "__SEQNUM", "MESSAGE"]);
-const SHARED = { length: 512, valuesPerName: 128, values: 4096, forEntries: 8192 };
-
-interface Name {
-  text: string;
-  slot: number;
-  /** How many more of its values may be shared. */
-  room: number;
-}
-
 /** A value that is binary, long or split between chunks. */
 interface OpenValue {
   name: Name;
@@ -35,15 +22,10 @@ interface OpenValue {
   binarySize: number | undefined;
 }
 
-/**
- * Reads journalctl's export format in chunks that may end anywhere, in bounded memory. Entries that have the same line
- * share one `Field`, so that what follows can do its work once per distinct value.
- */
+/** Reads journalctl's export format in chunks that may end anywhere, in bounded memory. */
 export class ExportParser {
   readonly #limits: typeof ENTRY_LIMITS;
-  readonly #names = new Map<string, Name>();
-  readonly #shared = new Map<string, Field>();
-  #entriesSinceReset = 0;
+  readonly #lines = new PlainLines();
 
   #done: Entry[] = [];
   #entry = new Entry();
@@ -60,19 +42,17 @@ export class ExportParser {
     this.#limits = limits;
   }
 
-  /** Gives the entries that end in this chunk. They keep no hold on its bytes. */
+  /** Gives the entries that end in this chunk. They refer to its bytes, which must stay as they are. */
   push(input: Buffer): Entry[] {
-    const chunk = this.#head ? Buffer.concat([this.#head, input]) : input;
-    // One character a byte: offsets in the text are offsets in the chunk.
-    const text = chunk.toString("latin1");
+    const head = this.#head;
     this.#head = undefined;
-    let at = 0;
-    while (at < text.length && !this.#head) {
-      if (this.#open) at = this.#continueValue(this.#open, chunk, at);
-      else if (this.#skipsLine) at = this.#skipLine(text, at);
-      else at = this.#readLines(chunk, text, at);
+    if (head) {
+      // Joins only as much as tells what the line is.
+      const more = input.subarray(0, MAX_NAME_LENGTH + 9);
+      this.#read(Buffer.concat([head, more]));
+      return more.length < input.length ? this.push(input.subarray(more.length)) : this.#takeDone();
     }
-    this.#chunkOffset += at;
+    this.#read(input);
     return this.#takeDone();
   }
 
@@ -96,50 +76,33 @@ export class ExportParser {
     return done;
   }
 
-  /** Reads whole lines of text, up to the first that is anything else. */
-  #readLines(chunk: Buffer, text: string, from: number): number {
+  #read(chunk: Buffer): void {
+    const view = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
+    let at = 0;
+    while (at < chunk.length && !this.#head) {
+      if (this.#open) at = this.#continueValue(this.#open, chunk, at);
+      else if (this.#skipsLine) at = this.#skipLine(chunk, at);
+      else at = this.#readLines(chunk, view, at);
+    }
+    this.#chunkOffset += at;
+  }
+
+  /** Reads whole lines of printable ASCII, up to the first that is anything else. */
+  #readLines(chunk: Buffer, view: DataView, from: number): number {
     let at = from;
-    while (at < text.length) {
-      const end = text.indexOf("\n", at);
-      if (end === at) {
-        this.#closeEntry(this.#chunkOffset + end + 1);
-      } else {
-        this.#lineOffset = this.#chunkOffset + at;
-        const field = end < 0 ? undefined : this.#textField(chunk, text, at, end);
-        if (!field) return this.#openValue(chunk, text, at);
-        this.#add(field, end - at - field.name.length - 1);
+    while (at < chunk.length) {
+      if (chunk[at] === NEWLINE) {
+        this.#closeEntry(this.#chunkOffset + ++at);
+        continue;
       }
-      at = end + 1;
+      this.#lineOffset = this.#chunkOffset + at;
+      const field = this.#lines.read(chunk, view, at);
+      const size = field ? field.end - field.start : 0;
+      if (!field || (size > this.#limits.spareBytes && size > this.#valueLimit())) return this.#openValue(chunk, at);
+      this.#add(field, size);
+      at = this.#lines.end;
     }
     return at;
-  }
-
-  #textField(chunk: Buffer, text: string, start: number, end: number): Field | undefined {
-    if (end - start > this.#valueLimit()) return undefined;
-    const line = text.slice(start, end);
-    const shared = this.#shared.get(line);
-    if (shared) return shared;
-    const equals = line.indexOf("=");
-    const name = equals > 0 ? this.#name(line.slice(0, equals)) : undefined;
-    if (!name || NOT_PLAIN.test(line)) return undefined;
-    if (name.room === 0 || line.length > SHARED.length || this.#shared.size === SHARED.values) {
-      return new Field(name.text, line.slice(equals + 1), name.slot);
-    }
-    // A slice of `text` would keep all of it alive.
-    const copy = chunk.toString("latin1", start, end);
-    const field = new Field(name.text, copy.slice(equals + 1), name.slot);
-    name.room--;
-    this.#shared.set(copy, field);
-    return field;
-  }
-
-  #name(spelling: string): Name | undefined {
-    let name = this.#names.get(spelling);
-    if (name || spelling.length > MAX_NAME_LENGTH || !NAME.test(spelling)) return name;
-    const text = Buffer.from(spelling).toString();
-    name = { text, slot: slotOf(text), room: UNIQUE.has(text) ? 0 : SHARED.valuesPerName };
-    if (this.#names.size < SHARED.values) this.#names.set(text, name);
-    return name;
   }
 
   #valueLimit(): number {
@@ -148,13 +111,13 @@ export class ExportParser {
   }
 
   /** Starts on `NAME=text`, or on `NAME`, a line break, eight bytes of size and as many of value. */
-  #openValue(chunk: Buffer, text: string, start: number): number {
-    const head = text.slice(start, start + MAX_NAME_LENGTH + 1);
+  #openValue(chunk: Buffer, start: number): number {
+    const head = chunk.toString("latin1", start, start + MAX_NAME_LENGTH + 1);
     const length = head.search(/[=\n]/);
-    const name = length > 0 ? this.#name(head.slice(0, length)) : undefined;
+    const name = /^[A-Z_\d]+[=\n]/.test(head) ? new Name(head.slice(0, length)) : undefined;
     const binary = head[length] === "\n";
     const valueStart = start + length + (binary ? 9 : 1);
-    if (name ? valueStart > text.length : length < 0 && head.length <= MAX_NAME_LENGTH) {
+    if (name ? valueStart > chunk.length : length < 0 && head.length <= MAX_NAME_LENGTH) {
       this.#head = Buffer.from(chunk.subarray(start));
       return start;
     }
@@ -171,7 +134,7 @@ export class ExportParser {
   }
 
   #continueValue(open: OpenValue, chunk: Buffer, start: number): number {
-    const found = open.binarySize === undefined ? chunk.indexOf(10, start) : start + open.binarySize - open.size;
+    const found = open.binarySize === undefined ? chunk.indexOf(NEWLINE, start) : start + open.binarySize - open.size;
     const end = found < 0 ? chunk.length : Math.min(found, chunk.length);
     // One byte past the limit shows whether the cut falls within a character.
     const room = open.limit + 1 - open.size;
@@ -179,7 +142,7 @@ export class ExportParser {
     open.size += end - start;
     if (end === chunk.length) return end;
     this.#closeValue(open);
-    this.#entry.damaged ||= chunk[end] !== 10;
+    this.#entry.damaged ||= chunk[end] !== NEWLINE;
     this.#skipsLine = true;
     return end;
   }
@@ -192,19 +155,19 @@ export class ExportParser {
       bytes = Buffer.concat([bytes.subarray(0, end), Buffer.from(`…[cut from ${size} bytes]`)]);
     }
     this.#open = undefined;
-    this.#add(new Field(name.text, fieldValue(bytes), name.slot), Math.min(size, limit));
+    this.#add(Field.of(name, fieldValue(bytes)), Math.min(size, limit));
     this.#entry.cut ||= size > limit;
   }
 
-  #skipLine(text: string, start: number): number {
-    const end = text.indexOf("\n", start);
+  #skipLine(chunk: Buffer, start: number): number {
+    const end = chunk.indexOf(NEWLINE, start);
     this.#skipsLine = end < 0;
-    return end < 0 ? text.length : end + 1;
+    return end < 0 ? chunk.length : end + 1;
   }
 
   #add(field: Field, size: number): void {
     // When journalctl cannot read the rest of an entry, it starts the next one without the blank line.
-    if (field.slot === SLOT.__CURSOR && this.#entry.field(SLOT.__CURSOR)) {
+    if (field.key.slot === SLOT.__CURSOR && this.#entry.field(SLOT.__CURSOR)) {
       this.#entry.damaged = true;
       this.#closeEntry(this.#lineOffset);
     }
@@ -219,10 +182,5 @@ export class ExportParser {
     this.#done.push(this.#entry);
     this.#entry = new Entry();
     this.#entryBytes = 0;
-    if (++this.#entriesSinceReset < SHARED.forEntries) return;
-    // Makes room for the values that are common now.
-    this.#entriesSinceReset = 0;
-    this.#shared.clear();
-    this.#names.clear();
   }
 }

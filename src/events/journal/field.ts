@@ -22,19 +22,59 @@ export const SLOT = Object.fromEntries(INDEXED.map((name, slot) => [name, slot])
   number
 >;
 
-export const slotOf = (name: string): number => (INDEXED as readonly string[]).indexOf(name);
-
-/** One value of an entry. Entries that have the same value may share the object. */
-export class Field {
-  /** What a reader has derived from this field, so that it does so once. */
+/** A field's name. A parser gives the fields of one name the same object. */
+export class Name {
+  /** Where an entry keeps it at hand, or -1. */
+  readonly slot: number;
+  /** What a reader has derived from the name, so that it does so once. */
   memo: unknown;
 
+  constructor(readonly text: string) {
+    this.slot = (INDEXED as readonly string[]).indexOf(text);
+  }
+}
+
+/** What a value of printable ASCII contains, as bits. */
+export const HAS = { nonDigit: 1, space: 2, escape: 4 };
+
+const NO_BYTES = Buffer.alloc(0);
+
+/** One value of an entry. */
+export class Field {
+  /** Whether entries with the same line get this same object. */
+  isShared = false;
+  /** What a reader has derived from a shared field, so that it does so once. */
+  memo: unknown;
+  #value: string | Buffer | undefined;
+
+  /** A value of printable ASCII is known by its place in `bytes`, and becomes a string only if someone asks. */
   constructor(
-    readonly name: string,
-    /** Text where it is printable UTF-8, else bytes: the line that `journalctl -o json` draws. */
-    readonly value: string | Buffer,
-    readonly slot = slotOf(name),
+    readonly key: Name,
+    readonly bytes: Buffer,
+    readonly start: number,
+    readonly end: number,
+    readonly has: number,
   ) {}
+
+  static of(name: Name | string, value: string | Buffer): Field {
+    const field = new Field(typeof name === "string" ? new Name(name) : name, NO_BYTES, 0, 0, 0);
+    field.#value = value;
+    return field;
+  }
+
+  get name(): string {
+    return this.key.text;
+  }
+
+  get isPlain(): boolean {
+    return this.bytes !== NO_BYTES;
+  }
+
+  /** Text where it is printable UTF-8, else bytes: the line that `journalctl -o json` draws. */
+  get value(): string | Buffer {
+    this.#value ??= this.bytes.toString("latin1", this.start, this.end);
+    return this.#value;
+  }
 }
 
 export class Entry {
@@ -52,7 +92,8 @@ export class Entry {
 
   add(field: Field): this {
     this.fields.push(field);
-    if (field.slot >= 0) this.#indexed[field.slot] ??= field;
+    const { slot } = field.key;
+    if (slot >= 0) this.#indexed[slot] ??= field;
     return this;
   }
 

@@ -10,15 +10,27 @@ export interface Cursor {
   time: number;
 }
 
-const CURSOR = /^s=([\da-f]{32});i=([\da-f]+);b=[\da-f]{32};m=[\da-f]+;t=([\da-f]+)/;
+const CURSOR = /^s=[\da-f]{32};i=[\da-f]+;b=[\da-f]{32};m=[\da-f]+;t=[\da-f]+;/;
+const NUMBER_AT = "s=;i=".length + 32;
 
-export function parseCursor(text: string | undefined): Cursor | undefined {
-  const [, sequence, number, time] = CURSOR.exec(text ?? "") ?? [];
-  if (!text || !sequence || !number || !time) return undefined;
-  return { text, sequence, number: Number.parseInt(number, 16), time: Number.parseInt(time, 16) };
+/** The number that ends at the next semicolon. */
+function hexAt(text: string, start: number): number {
+  let value = 0;
+  for (let at = start, code = text.charCodeAt(at); code !== 0x3b; code = text.charCodeAt(++at)) {
+    value = value * 16 + (code < 0x61 ? code - 0x30 : code - 0x57);
+  }
+  return value;
 }
 
-export const cursorOf = (entry: Entry | undefined): Cursor | undefined => parseCursor(entry?.text(SLOT.__CURSOR));
+/** With the cursor before it, cursors of one sequence share its string, which makes them quick to look up. */
+export function parseCursor(text: string | undefined, before?: Cursor): Cursor | undefined {
+  if (text === undefined || !CURSOR.test(text)) return undefined;
+  const sequence = before && text.startsWith(before.sequence, 2) ? before.sequence : text.slice(2, 34);
+  return { text, sequence, number: hexAt(text, NUMBER_AT), time: hexAt(text, text.indexOf("t", NUMBER_AT + 36) + 2) };
+}
+
+export const cursorOf = (entry: Entry | undefined, before?: Cursor): Cursor | undefined =>
+  parseCursor(entry?.text(SLOT.__CURSOR), before);
 
 const withoutNumber = ({ text }: Cursor) => text.slice(text.indexOf(";b=") + 3);
 

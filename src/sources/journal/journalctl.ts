@@ -49,7 +49,7 @@ export class Journalctl {
   /** Set once there is no more to read. */
   exit: Exit | undefined;
   readonly #child: Exclude<ReturnType<typeof spawn>, string> | undefined;
-  readonly #stdout: Pick<ReadableStreamDefaultReader<Uint8Array>, "read" | "cancel"> | undefined;
+  readonly #stdout: { read(): Promise<{ value?: Uint8Array }>; cancel(): Promise<void> } | undefined;
   readonly #stderrDone: Promise<void> | undefined;
   readonly #parser = new ExportParser();
   readonly #bell = new Bell();

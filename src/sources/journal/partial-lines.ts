@@ -35,7 +35,7 @@ function joined({ first, text, parts }: Line, isWhole: boolean): Entry {
   const entry = new Entry();
   const message = first.field(SLOT.MESSAGE);
   for (const field of first.fields) {
-    if (field === message) entry.add(new Field("MESSAGE", fieldValue(Buffer.concat(text))));
+    if (field === message) entry.add(Field.of("MESSAGE", fieldValue(Buffer.concat(text))));
     else if (!isWhole || !PIECE_FIELD.test(field.name)) entry.add(field);
   }
   entry.parts = parts;
@@ -55,7 +55,7 @@ export class PartialLines {
   ) {
     for (const { key, fields, parts, time } of saved ?? []) {
       const first = new Entry();
-      for (const [name, value] of fields) first.add(new Field(name, fieldValue(Buffer.from(value, "base64"))));
+      for (const [name, value] of fields) first.add(Field.of(name, fieldValue(Buffer.from(value, "base64"))));
       this.#open.set(key, { first, text: [messageBytes(first)], bytes: sizeOf(first), parts, time });
     }
   }

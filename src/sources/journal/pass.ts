@@ -49,7 +49,7 @@ export async function* runPass(pass: Pass, context: PassContext): AsyncGenerator
   let taken = 0;
 
   function take(entry: Entry): Outcome | undefined {
-    const at = cursorOf(entry);
+    const at = cursorOf(entry, trail.cursor);
     if (!at) return undefined;
     if (anchor) {
       if (!isSameEntry(at, anchor)) return at.time === anchor.time ? undefined : { kind: "lost" };

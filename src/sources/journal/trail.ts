@@ -78,8 +78,8 @@ export class Trail {
   isBeforeStart(at: Cursor): boolean {
     if (!this.backfill) return false;
     const { since = 0, boot, marks } = this.backfill;
-    if (at.number > (marks[at.sequence]?.[0] ?? 0)) return false;
-    return at.time < since || (boot !== undefined && bootOf(at) !== boot);
+    const isOutside = at.time < since || (boot !== undefined && bootOf(at) !== boot);
+    return isOutside && at.number <= (marks[at.sequence]?.[0] ?? 0);
   }
 
   advance(at: Cursor): void {

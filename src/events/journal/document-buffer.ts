@@ -1,0 +1,80 @@
+import { type Documents, NEWLINE } from "../documents.ts";
+
+const BLOCK_BYTES = 256 * 1024;
+const [QUOTE, BACKSLASH] = [0x22, 0x5c];
+
+/** Collects documents as bytes. One is written piece by piece, within the room that `reserve` has made. */
+export class DocumentBuffer {
+  /** What has been taken from it is never written again. */
+  #bytes = Buffer.alloc(0);
+  #taken = 0;
+  #documentStart = 0;
+  #at = 0;
+  #count = 0;
+
+  add(document: string): void {
+    this.reserve(Buffer.byteLength(document) + 1);
+    this.text(document);
+    this.endDocument();
+  }
+
+  take(): Documents {
+    const documents = { bytes: this.#bytes.subarray(this.#taken, this.#documentStart), count: this.#count };
+    this.#taken = this.#documentStart;
+    this.#count = 0;
+    return documents;
+  }
+
+  reserve(bytes: number): void {
+    if (this.#at + bytes <= this.#bytes.length) return;
+    const pending = this.#bytes.subarray(this.#taken, this.#at);
+    this.#bytes = Buffer.allocUnsafe(Math.max(BLOCK_BYTES, pending.length * 2 + bytes));
+    this.#documentStart -= this.#taken;
+    this.#taken = 0;
+    this.#at = pending.copy(this.#bytes);
+  }
+
+  endDocument(): void {
+    this.#bytes[this.#at++] = NEWLINE;
+    this.#documentStart = this.#at;
+    this.#count++;
+  }
+
+  bytes(bytes: Uint8Array): void {
+    this.#bytes.set(bytes, this.#at);
+    this.#at += bytes.length;
+  }
+
+  text(text: string): void {
+    this.#at += this.#bytes.write(text, this.#at);
+  }
+
+  /** A whole number that is not negative. */
+  number(value: number): void {
+    const bytes = this.#bytes;
+    let digits = 1;
+    for (let power = 10; power <= value; power *= 10) digits++;
+    this.#at += digits;
+    for (let at = this.#at - 1, rest = value; digits-- > 0; at--) {
+      const tens = Math.floor(rest / 10);
+      bytes[at] = 0x30 + (rest - tens * 10);
+      rest = tens;
+    }
+  }
+
+  /** Printable ASCII, with this many backslashes before each quote and backslash. */
+  ascii(source: Buffer, start: number, end: number, backslashes: number): void {
+    const bytes = this.#bytes;
+    let at = this.#at;
+    if (backslashes === 0) {
+      for (let from = start; from < end; from++) bytes[at++] = source[from] as number;
+    } else {
+      for (let from = start; from < end; from++) {
+        const byte = source[from] as number;
+        if (byte === QUOTE || byte === BACKSLASH) for (let n = 0; n < backslashes; n++) bytes[at++] = BACKSLASH;
+        bytes[at++] = byte;
+      }
+    }
+    this.#at = at;
+  }
+}

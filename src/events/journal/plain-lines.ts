@@ -1,0 +1,150 @@
+import { NEWLINE } from "../documents.ts";
+import { Field, HAS, Name } from "./field.ts";
+
+export const MAX_NAME_LENGTH = 256;
+
+/** Fields whose values hardly repeat. */
+const UNIQUE = new Set(["__CURSOR", "__REALTIME_TIMESTAMP", "__MONOTONIC_TIMESTAMP", "__SEQNUM", "MESSAGE"]);
+/** Bounds on what is remembered. All is forgotten now and then, to make room for the values that are common by then. */
+const KEEP = { valueBytes: 512, valuesPerName: 96, names: 1024, lines: 4096, forLines: 1_000_000 };
+
+const EQUALS = 0x3d;
+const NOT_NAME = 8;
+const NOT_PLAIN = 16;
+
+/** By byte: the bits of `HAS`, and what it cannot be part of. */
+const TRAITS = Uint8Array.from({ length: 256 }, (_, byte) => {
+  const is = (pattern: RegExp, bit: number) => (pattern.test(String.fromCharCode(byte)) ? bit : 0);
+  return (
+    is(/\D/, HAS.nonDigit) |
+    is(/ /, HAS.space) |
+    is(/["\\]/, HAS.escape) |
+    is(/[^A-Z_\d]/, NOT_NAME) |
+    is(/[^ -~]/, NOT_PLAIN)
+  );
+});
+
+/** Bytes that have been seen before: `NAME=` alone, or a whole line with its field. */
+class Known {
+  readonly bytes: Buffer;
+  readonly #words: number[] = [];
+  field: Field | undefined;
+  /** What came next the last time, and so probably does again. */
+  next: Known | undefined;
+  /** For a name: how many more of its lines may be remembered, and how many in a row have not been known. */
+  room = 0;
+  misses = 0;
+
+  constructor(
+    readonly name: Name,
+    bytes: Buffer,
+  ) {
+    this.bytes = Buffer.from(bytes);
+    for (let at = 0; at + 4 <= bytes.length; at += 4) this.#words.push(bytes.readInt32LE(at));
+  }
+
+  isAt(chunk: Buffer, view: DataView, start: number): boolean {
+    const { bytes } = this;
+    const words = this.#words;
+    const length = bytes.length;
+    if (start + length > chunk.length) return false;
+    for (let at = words.length * 4; at < length; at++) if (chunk[start + at] !== bytes[at]) return false;
+    for (let word = 0; word < words.length; word++) {
+      if (view.getInt32(start + word * 4, true) !== words[word]) return false;
+    }
+    return true;
+  }
+}
+
+/**
+ * Reads `NAME=value` lines of printable ASCII, which nearly all are, without making strings. Most lines repeat, and in
+ * the same order: they share one `Field`, so that what follows can do its work once per distinct value.
+ */
+export class PlainLines {
+  /** Where the line that was read last ends, after its line break. */
+  end = 0;
+  /** By hash. */
+  readonly #names = new Map<number, Known>();
+  readonly #lines = new Map<number, Known>();
+  #last: Known | undefined;
+  #linesRead = 0;
+
+  /** Undefined if there is anything else at `start`, or only part of a line. */
+  read(chunk: Buffer, view: DataView, start: number): Field | undefined {
+    if (++this.#linesRead === KEEP.forLines) this.#forget();
+    const expected = this.#last?.next;
+    if (!expected?.isAt(chunk, view, start)) {
+      const name = this.#readName(chunk, view, start);
+      return name && this.#readValue(name, chunk, view, start);
+    }
+    if (!expected.field) return this.#readValue(expected, chunk, view, start);
+    this.#last = expected;
+    this.end = start + expected.bytes.length;
+    return expected.field;
+  }
+
+  #readName(chunk: Buffer, view: DataView, start: number): Known | undefined {
+    const limit = Math.min(chunk.length, start + MAX_NAME_LENGTH);
+    let hash = 0;
+    let at = start;
+    for (; at < limit && !((TRAITS[chunk[at] as number] as number) & NOT_NAME); at++) {
+      hash = (Math.imul(hash, 31) + (chunk[at] as number)) | 0;
+    }
+    if (at === start || at === chunk.length || chunk[at] !== EQUALS) return undefined;
+    const known = this.#names.get(hash);
+    return known?.isAt(chunk, view, start) ? known : this.#learnName(hash, chunk.subarray(start, at + 1));
+  }
+
+  #learnName(hash: number, bytes: Buffer): Known {
+    const name = new Known(new Name(bytes.toString("latin1", 0, bytes.length - 1)), bytes);
+    if (this.#names.size === KEEP.names) this.#forget();
+    if (!UNIQUE.has(name.name.text)) name.room = KEEP.valuesPerName;
+    else name.misses = Infinity;
+    this.#names.set(hash, name);
+    return name;
+  }
+
+  #readValue(name: Known, chunk: Buffer, view: DataView, lineStart: number): Field | undefined {
+    const start = lineStart + name.bytes.length;
+    const length = chunk.length;
+    let traits = 0;
+    let end = start;
+    for (; end < length; end++) {
+      const its = TRAITS[chunk[end] as number] as number;
+      if (its & NOT_PLAIN) break;
+      traits |= its;
+    }
+    if (end === length || chunk[end] !== NEWLINE) return undefined;
+    this.end = end + 1;
+    const mayRepeat = name.misses < 4 * KEEP.valuesPerName && end - start <= KEEP.valueBytes;
+    const known = (mayRepeat && this.#share(name, chunk, view, lineStart, traits)) || name;
+    if (this.#last) this.#last.next = known;
+    this.#last = known;
+    return known.field ?? new Field(name.name, chunk, start, end, traits);
+  }
+
+  #share(name: Known, chunk: Buffer, view: DataView, start: number, traits: number): Known | undefined {
+    let hash = 0;
+    for (let at = start; at < this.end; at++) hash = (Math.imul(hash, 31) + (chunk[at] as number)) | 0;
+    const known = this.#lines.get(hash);
+    if (known?.isAt(chunk, view, start)) {
+      name.misses = 0;
+      return known;
+    }
+    name.misses++;
+    if (known || name.room === 0 || this.#lines.size === KEEP.lines) return undefined;
+    const line = new Known(name.name, chunk.subarray(start, this.end));
+    line.field = new Field(name.name, line.bytes, name.bytes.length, line.bytes.length - 1, traits);
+    line.field.isShared = true;
+    name.room--;
+    this.#lines.set(hash, line);
+    return line;
+  }
+
+  #forget(): void {
+    this.#names.clear();
+    this.#lines.clear();
+    this.#last = undefined;
+    this.#linesRead = 0;
+  }
+}
