@@ -35,7 +35,7 @@ const channel = z.strictObject({
     .default(10 * MIB)
     .describe("The largest body, before and after decompression."),
   max_events: integer(1, 1_000_000).default(50_000).describe("The most events in one request."),
-  requests_per_minute: integer(1, 100_000_000).optional().describe("Further requests get 429. By default no limit."),
+  requests_per_minute: integer(1, 100_000_000).optional().describe("For each key; more get 429. By default no limit."),
 });
 
 export const intakeSchema = z.strictObject({

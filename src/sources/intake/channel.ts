@@ -8,14 +8,19 @@ import { Inbox } from "./inbox.ts";
 import type { IntakeDialect } from "./protocols/exchange.ts";
 import { RateLimit } from "./rate.ts";
 
+export interface Key {
+  hash: string;
+  /** The only context under which it may write, if it is bound to one. */
+  context: string | undefined;
+  rate: RateLimit | undefined;
+}
+
 export interface Channel {
   name: string;
   config: ChannelConfig;
   dialect: IntakeDialect;
-  /** The hashes of its keys, each with the context to which it is bound, if any. */
-  keys: { hash: string; context: string | undefined }[];
+  keys: Key[];
   zone: Zone;
-  rate: RateLimit | undefined;
   inbox: Inbox;
 }
 
@@ -48,17 +53,18 @@ export async function createChannels(intake: IntakeConfig): Promise<Channel[]> {
   for (const [name, config] of Object.entries(intake.channels)) {
     const place = `intake.channels.${name}`;
     const dialect = await findDialect(config.dialect, place);
-    const keys: Channel["keys"] = Object.entries(config.hosts).map(([context, { key }]) => ({
-      hash: hashOf(key, `${place}.hosts.${context}`),
+    const keyOf = (key: string | undefined, context?: string): Key => ({
+      hash: hashOf(key, context === undefined ? place : `${place}.hosts.${context}`),
       context,
-    }));
+      rate: config.requests_per_minute ? new RateLimit(config.requests_per_minute) : undefined,
+    });
+    const keys = Object.entries(config.hosts).map(([context, { key }]) => keyOf(key, context));
     if (keys.length > 0 && dialect !== bridge) throw new InputError(`${place}.hosts needs "dialect": "bridge"`);
     const needsKey = keys.length === 0 && !config.syslog;
-    if (config.key || needsKey) keys.push({ hash: hashOf(config.key, place), context: undefined });
+    if (config.key || needsKey) keys.push(keyOf(config.key));
     const zone = config.timezone ? parseZone(config.timezone) : hostZone();
     if (!zone) throw new InputError(`${place}.timezone must be ${ZONE_FORMS}`);
-    const rate = config.requests_per_minute ? new RateLimit(config.requests_per_minute) : undefined;
-    channels.push({ name, config, dialect, keys, zone, rate, inbox: new Inbox(name) });
+    channels.push({ name, config, dialect, keys, zone, inbox: new Inbox(name) });
   }
   return channels;
 }

@@ -12,12 +12,15 @@ export class NotJson extends BadBody {
 
 export const tooDeep = () => new BadBody(`the body nests deeper than ${MAX_DEPTH} levels`);
 
-const [QUOTE, BACKSLASH, COMMA, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\,[]{}');
+const [QUOTE, BACKSLASH, COMMA, COLON, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\,:[]{}');
 
 /** A line this short takes little memory whatever it holds, and one with few brackets cannot nest deeply. */
 const SHORT_LINE = 2 ** 16;
 /** A body may hold one value for each so many bytes of its limit. Real logs take ten bytes or more for one. */
 const BYTES_PER_VALUE = 5;
+
+/** The most separators and control characters in one record. Each can cost hundreds of bytes on its way to a field. */
+const MAX_PARTS = 100_000;
 
 const allowanceOf = (maxBytes: number) => Math.max(maxBytes / BYTES_PER_VALUE, SHORT_LINE * 2);
 
@@ -38,11 +41,12 @@ type Spans = number[];
  * Refuses JSON that nests too deeply or has too many values, before the parser spends memory on it. Gives the places
  * of the objects in the top-level array (under ""), or in each array of the top-level object (under its quoted name).
  */
-function scan(text: string, maxBytes: number): Map<string, Spans> {
+function scan(text: string, maxValues: number): Map<string, Spans> {
   const arrays = new Map<string, Spans>();
   let spans: Spans | undefined;
   let [depth, itemDepth, name] = [0, 0, ""];
-  let allowance = allowanceOf(maxBytes);
+  let allowance = maxValues;
+  let keys = 0;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
@@ -51,7 +55,7 @@ function scan(text: string, maxBytes: number): Map<string, Spans> {
       at = end;
     } else if (code === OPEN_OBJECT || code === OPEN_ARRAY) {
       if (++depth > MAX_DEPTH) throw tooDeep();
-      allowance -= 2;
+      allowance -= 3;
       if (code === OPEN_OBJECT && depth === itemDepth) spans?.push(at);
       if (code === OPEN_ARRAY && depth <= 2 && !spans) {
         [spans, itemDepth] = [[], depth + 1];
@@ -61,7 +65,8 @@ function scan(text: string, maxBytes: number): Map<string, Spans> {
       if (code === CLOSE_OBJECT && depth === itemDepth) spans?.push(at + 1);
       if (--depth < itemDepth - 1) spans = undefined;
     } else if (code === COMMA) allowance--;
-    if (allowance < 0) throw new TooLarge();
+    else if (code === COLON && !spans) keys++;
+    if (allowance < 0 || keys > MAX_PARTS) throw new TooLarge();
   }
   return arrays;
 }
@@ -77,12 +82,20 @@ const brackets = (text: string) => count(text, "{") + count(text, "[");
 /** Refuses text of so many lines or brackets that a line format's parser would spend too much memory on it. */
 export function checkText(text: string, maxBytes: number): void {
   const lines = Math.max(count(text, "\n"), count(text, "\r"));
-  if (3 * (lines + brackets(text)) > allowanceOf(maxBytes)) throw new TooLarge();
+  if (4 * (lines + brackets(text)) > allowanceOf(maxBytes)) throw new TooLarge();
+  if (text.length > MAX_PARTS) for (const line of linesOf(text)) checkRecord(line);
+}
+
+/** Refuses one record that would fall into too many fields, also those of JSON or logfmt inside its message. */
+export function checkRecord(text: string): void {
+  if (text.length <= MAX_PARTS) return;
+  const separators = /[\p{Cc},;|={[]/gu;
+  for (let parts = 0; separators.test(text); ) if (++parts > MAX_PARTS) throw new TooLarge();
 }
 
 /** One line's JSON, or undefined if it is not JSON. Throws past the limits of depth and size. */
-export function parseLine(line: string, maxBytes: number): unknown {
-  if (line.length > SHORT_LINE || brackets(line) > MAX_DEPTH) scan(line, maxBytes);
+export function parseLine(line: string): unknown {
+  if (line.length > SHORT_LINE || brackets(line) > MAX_DEPTH) scan(line, 4 * MAX_PARTS);
   return parseJson(line);
 }
 
@@ -94,7 +107,7 @@ export interface ParsedBody {
 
 /** A whole body's JSON, or undefined if it is not JSON. Throws past the limits of depth and size. */
 export function parseBody(text: string, maxBytes: number): ParsedBody | undefined {
-  const arrays = scan(text, maxBytes);
+  const arrays = scan(text, allowanceOf(maxBytes));
   const value = parseJson(text);
   if (value === undefined) return undefined;
   const texts = new Map<unknown, string>([[value, text.trim()]]);

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Documents, join, pack } from "../../events/documents.ts";
+import type { Documents } from "../../events/documents.ts";
 import { decodeBytes } from "../../events/formats/decode.ts";
 import { createClock } from "../../events/formats/time.ts";
 import { BadBody, type BodyForm, type PushResult, type Refusal } from "../../services/dialect.ts";
@@ -18,8 +18,10 @@ import type { Writer } from "./writer.ts";
 
 const IDEMPOTENCY_WINDOW_MS = 24 * 3_600_000;
 const RETRY_SECONDS = 5;
-/** Between slices of this many characters other work gets a turn, such as a health check. */
-const SLICE_LENGTH = 2 ** 19;
+/** Between slices of this size the collector and other work get a turn, such as a health check. */
+const SLICE_BYTES = 2 ** 20;
+/** Unasked, the collector lets the heap grow to several times what a body of this size takes. */
+const LARGE_BYTES = 2 * 2 ** 20;
 /** Documents are larger than their records, and one long header can be copied into each. This bounds them. */
 const documentsLimit = (maxBytes: number) => Math.max(6 * maxBytes, 2 ** 25);
 
@@ -57,7 +59,7 @@ export class HttpPush {
       route,
       path,
       push: { headers, query, contentType, id: crypto.randomUUID(), now },
-      clock: createClock({ zone: channel.zone, reference: now }),
+      clock: createClock({ zone: channel.zone, reference: now, dateOrder: channel.dialect.dateOrder }),
       maxBytes: Math.min(channel.config.max_body_bytes, channel.dialect.maxBytes ?? Infinity),
       context: typeof access === "object" ? access.context : undefined,
     };
@@ -80,7 +82,7 @@ export class HttpPush {
   #admit(): PushResult | undefined {
     const { push, maxBytes } = this.#call;
     if (typeof this.#access === "string") return { kind: this.#access };
-    const allowance = this.#channel.rate?.count(push.now);
+    const allowance = this.#access.rate?.count(push.now);
     push.rate = allowance?.rate;
     if (allowance && !allowance.allowed) {
       return { kind: "rate-limited", retryAfterSeconds: Math.ceil((allowance.rate.resetsAt - push.now) / 1000) };
@@ -121,9 +123,10 @@ export class HttpPush {
     const { route, push, dialect, maxBytes } = this.#call;
     const plain = await decompress(received, push.headers.get("content-encoding"), maxBytes);
     if (!plain) throw new TooLarge();
+    if (plain.length > LARGE_BYTES) Bun.gc(true);
     const body = this.#chooseForm(plain);
     const maxRecords = Math.min(this.#channel.config.max_events, route.maxRecords ?? Infinity);
-    const documents = await this.#encode(this.#exchange.read(body, writer), maxRecords);
+    const documents = await this.#encode(body, writer, maxRecords);
     if (!documents) return { kind: "too-many", maxRecords };
 
     const refused = this.#refused;
@@ -149,11 +152,11 @@ export class HttpPush {
   }
 
   /** Undefined past `maxRecords`. */
-  async #encode(items: ReturnType<Exchange["read"]>, maxRecords: number): Promise<Documents | undefined> {
-    const slices: Documents[] = [];
-    let lines: string[] = [];
-    let [length, total] = [0, 0];
-    for (const item of items) {
+  async #encode(body: Buffer, writer: Writer, maxRecords: number): Promise<Documents | undefined> {
+    const { buffer } = writer;
+    buffer.begin(documentsLimit(this.#call.maxBytes));
+    let pauseAt = SLICE_BYTES;
+    for (const item of this.#exchange.read(body, writer)) {
       const index = this.#accepted + this.#refused.length;
       if (index === maxRecords) return undefined;
       if (typeof item !== "string") {
@@ -161,15 +164,12 @@ export class HttpPush {
         continue;
       }
       this.#accepted++;
-      lines.push(item);
-      length += item.length;
-      if (length < SLICE_LENGTH) continue;
-      total += length;
-      if (total > documentsLimit(this.#call.maxBytes)) throw new TooLarge();
-      slices.push(pack(lines));
-      [lines, length] = [[], 0];
+      buffer.add(item);
+      if (buffer.length < pauseAt) continue;
+      pauseAt = buffer.length + SLICE_BYTES;
+      Bun.gc(false);
       await nextTurn();
     }
-    return join([...slices, pack(lines)]);
+    return buffer.take();
   }
 }

@@ -2,7 +2,7 @@ import type { Push } from "../../services/dialect.ts";
 
 const WINDOW_MS = 60_000;
 
-/** Counts a channel's requests in windows of a minute, each opened by its first request. */
+/** Counts a key's requests in windows of a minute, each opened by its first request. */
 export class RateLimit {
   #used = 0;
   #resetsAt = 0;

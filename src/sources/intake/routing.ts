@@ -1,6 +1,6 @@
 import type { KeyPlace } from "../../services/dialect.ts";
 import { matchesHash } from "../../system/secrets.ts";
-import type { Channel } from "./channel.ts";
+import type { Channel, Key } from "./channel.ts";
 import { answerProbe, ELASTIC_KEYS } from "./protocols/bulk.ts";
 import type { IntakeRoute } from "./protocols/exchange.ts";
 
@@ -8,7 +8,7 @@ export interface Routed {
   channel: Channel;
   route: IntakeRoute;
   /** Without a right key, the channel only lends its dialect to the refusal. */
-  access: { context: string | undefined } | "missing-key" | "wrong-key";
+  access: Key | "missing-key" | "wrong-key";
 }
 
 const speaksElastic = (channel: Channel) => channel.dialect.routes.some((route) => route.form === "bulk");
@@ -37,7 +37,7 @@ function accessTo(channel: Channel, route: IntakeRoute | undefined, headers: Hea
   const given = places.map((place) => keysIn(headers, place)).find((keys) => keys.length > 0);
   if (!given) return "missing-key";
   const [match] = channel.keys.filter(({ hash }) => given.some((key) => matchesHash(key, hash)));
-  return match ? { context: match.context } : "wrong-key";
+  return match ?? "wrong-key";
 }
 
 /** The key picks the channel, since dialects share paths. Gives the reply itself where no route serves the request. */

@@ -39,7 +39,8 @@ export function createIntakeSource(params: IntakeParams, context: SourceContext,
         // Requests that have already reached the socket join this commit.
         await nextTurn();
         sequence.advance();
-        group = await gather(inbox, writer, context);
+        group = { members: [], parcels: [] };
+        await gather(group, inbox, writer, context);
         const { parcels } = group;
         if (parcels.length === 0) continue;
         yield {
@@ -78,13 +79,15 @@ export function createIntakeSource(params: IntakeParams, context: SourceContext,
   };
 }
 
-async function gather(inbox: Inbox, writer: Writer, context: SourceContext): Promise<Group> {
-  const group: Group = { members: [], parcels: [] };
+async function gather(group: Group, inbox: Inbox, writer: Writer, context: SourceContext): Promise<void> {
   const keys = new Set<string>();
   for (let bytes = 0; bytes < BATCH_BYTES; ) {
     const job = inbox.take();
     if (!job) break;
-    const parcel = await job.pack(writer);
+    const parcel = await job.pack(writer).catch((error) => {
+      job.finish("failed");
+      throw error;
+    });
     if (!parcel) continue;
     const key = parcel.receipt?.key;
     if (key && keys.has(key)) group.members.push({ job, fate: "repeat" });
@@ -96,5 +99,4 @@ async function gather(inbox: Inbox, writer: Writer, context: SourceContext): Pro
       bytes += parcel.documents.bytes.length;
     }
   }
-  return group;
 }

@@ -1,5 +1,6 @@
 import type { Encoder } from "../../events/encoder.ts";
 import { type Event, millisFromNanos } from "../../events/event.ts";
+import { DocumentBuffer } from "./document-buffer.ts";
 
 /** An event as a client gave it. */
 export type Draft = Omit<Event, "source" | "sequence">;
@@ -23,6 +24,7 @@ export class Sequence {
 
 /** Turns what is pushed to one task into documents. */
 export class Writer {
+  readonly buffer = new DocumentBuffer();
   /** The time of the newest event written, in nanoseconds. */
   #newest = "";
 

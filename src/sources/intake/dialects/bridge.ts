@@ -10,9 +10,9 @@ const RECEIPT_MS = 6 * 3_600_000;
 const NOT_A_DOCUMENT =
   "not a bridge's document: it needs bridge.context, bridge.source, @timestamp, event.original, event.code and event.sequence";
 
-function parseDocument(line: string, maxBytes: number): Record<string, unknown> | undefined {
+function parseDocument(line: string): Record<string, unknown> | undefined {
   try {
-    const value = parseLine(line, maxBytes);
+    const value = parseLine(line);
     return isObject(value) ? value : undefined;
   } catch (error) {
     if (error instanceof BadBody || error instanceof TooLarge) return undefined;
@@ -21,14 +21,14 @@ function parseDocument(line: string, maxBytes: number): Record<string, unknown> 
 }
 
 /** Documents that another bridge encoded. Each is encoded anew, since that bridge's host may be the intruder's. */
-function relayExchange({ maxBytes, context }: Call): Exchange {
+function relayExchange({ context }: Call): Exchange {
   const refused: { index: number; reason: string }[] = [];
   const exchange: Exchange & { gaps: number } = {
     gaps: 0,
     *read(body, writer) {
       let index = 0;
       for (const line of linesOf(body.toString())) {
-        const document = parseDocument(line, maxBytes);
+        const document = parseDocument(line);
         // Refusing the whole request leaves a misnamed host's events in its spool, not among its dead letters.
         if (document && context !== undefined && document["bridge.context"] !== context) {
           throw new BadBody(`this key writes only under the context "${context}"; set gulp_context_id to that`);

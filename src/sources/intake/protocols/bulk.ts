@@ -2,7 +2,7 @@ import { enriched } from "../../../events/formats/format.ts";
 import { decodeBytes, parseObject } from "../../../events/formats/index.ts";
 import { BadBody, type KeyPlace } from "../../../services/dialect.ts";
 import { draftOf } from "../drafts.ts";
-import { isObject, linesOf, parseBody, parseLine } from "../json-shape.ts";
+import { checkRecord, isObject, linesOf, parseBody, parseLine } from "../json-shape.ts";
 import type { Draft } from "../writer.ts";
 import { type Call, type Exchange, explain, isStored } from "./exchange.ts";
 
@@ -56,6 +56,7 @@ function draft(document: Record<string, unknown>, text: string, index: string, c
   const { timereported, fromhost, priority, programname, syslogtag } = document;
   const program = programname ?? (typeof syslogtag === "string" ? syslogtag.replace(/(\[\d+\])?:$/, "") : undefined);
   const named = timereported ? { timestamp: timereported, hostname: fromhost, level: priority, ...document } : document;
+  checkRecord(text);
   const record = parseObject(named, call.clock, text);
   if (record.program === undefined && nameOf(program)) enriched(Object.assign(record, { program: nameOf(program) }));
   if (index) record.fields["event.dataset"] ??= index;
@@ -78,14 +79,14 @@ function failure([status, reason]: [number, string]): Response {
 
 /** Elasticsearch's bulk API: a line with an action, then a line with its document. */
 export function bulkExchange(call: Call): Exchange {
-  const { push, maxBytes } = call;
+  const { push } = call;
   const items: Item[] = [];
   return {
     *read(body, writer) {
       const lines = linesOf(decodeBytes(body));
       const defaultIndex = indexInPath(call.path);
       for (const line of lines) {
-        const head = parseLine(line, maxBytes);
+        const head = parseLine(line);
         const [action = "", meta] = (isObject(head) && Object.entries(head)[0]) || [];
         if (!ACTIONS.includes(action) || !isObject(meta)) {
           throw new BadBody(`action ${items.length + 1} is not a line such as {"index":{}}`);
@@ -95,7 +96,7 @@ export function bulkExchange(call: Call): Exchange {
         const text = action === "delete" ? "" : lines.next().value;
         if (text === undefined) throw new BadBody(`action ${items.length} has no document after it`);
         const adds = action === "index" || action === "create";
-        const document = adds ? parseLine(text, maxBytes) : undefined;
+        const document = adds ? parseLine(text) : undefined;
         if (isObject(document)) yield writer.write(draft(document, text, item.index, call));
         else {
           item.reason = adds ? "the document is not a JSON object" : "events can only be added: use index or create";

@@ -9,7 +9,16 @@ import {
 } from "../../../events/formats/index.ts";
 import { flatten } from "../../../events/structured.ts";
 import { BadBody, type BodyForm, type Push } from "../../../services/dialect.ts";
-import { checkText, isObject, linesOf, NotJson, type ParsedBody, parseBody, parseLine } from "../json-shape.ts";
+import {
+  checkRecord,
+  checkText,
+  isObject,
+  linesOf,
+  NotJson,
+  type ParsedBody,
+  parseBody,
+  parseLine,
+} from "../json-shape.ts";
 import type { Call } from "./exchange.ts";
 
 /** One record of a body: its JSON value, or what a line format found in it. */
@@ -34,10 +43,10 @@ const WRAPPERS = ["logs", "events"];
 export function divide(text: string, form: Exclude<BodyForm, "bulk" | "otlp">, call: Call): Iterable<Divided> {
   if (!/\S/.test(text)) return [];
   if (form === "json") return jsonItems(text, call);
-  if (form === "ndjson") return jsonLines(text, call);
+  if (form === "ndjson") return jsonLines(text);
   if (form === "whole") return [whole(text, call)];
-  if (form !== "auto") return formatted(text, form, call);
-  const format = namedFormat(call.push);
+  if (form !== "auto" && form !== "sniff") return formatted(text, form, call);
+  const format = form === "auto" ? namedFormat(call.push) : undefined;
   return format === "json" || (!format && LOOKS_LIKE_JSON.test(text))
     ? anyJson(text, format !== undefined, call)
     : formatted(text, format, call);
@@ -70,16 +79,16 @@ function jsonItems(text: string, { route, push, maxBytes }: Call): Iterable<Divi
   return items.values().map((value) => ({ text: body.textOf(value), value }));
 }
 
-function* jsonLines(text: string, { maxBytes }: Call): Generator<Divided> {
-  for (const line of linesOf(text)) yield { text: line, value: parseLine(line, maxBytes) };
+function* jsonLines(text: string): Generator<Divided> {
+  for (const line of linesOf(text)) yield { text: line, value: parseLine(line) };
 }
 
 /** One JSON value, or one after another. Among lines of JSON, one that is not is kept as text. */
 function* anyJson(text: string, declared: boolean, call: Call): Generator<Divided> {
   const [first = "", second] = linesOf(text);
-  if (second !== undefined && parseLine(first, call.maxBytes) !== undefined) {
+  if (second !== undefined && parseLine(first) !== undefined) {
     for (const line of linesOf(text)) {
-      const value = parseLine(line, call.maxBytes);
+      const value = parseLine(line);
       if (isObject(value)) yield { text: line, value };
       else yield* formatted(line, "json", call);
     }
@@ -109,6 +118,7 @@ function* unwrap({ value, textOf }: ParsedBody, { clock }: Call): Generator<Divi
   const { [name]: items, ...beside } = value;
   const shared = Object.keys(beside).length > 0 ? flatten({ envelope: beside }) : undefined;
   for (const item of items as unknown[]) {
+    checkRecord(textOf(item));
     const parsed = parseObject(item, clock, textOf(item));
     if (shared) parsed.extra = { ...shared, ...parsed.extra };
     yield { text: parsed.original, value: item, parsed };

@@ -6,7 +6,7 @@ import { normalizeLevel } from "../../../events/levels.ts";
 import { flatten, liftFields } from "../../../events/structured.ts";
 import { BadBody } from "../../../services/dialect.ts";
 import { draftOf } from "../drafts.ts";
-import { isObject, NotJson, parseBody } from "../json-shape.ts";
+import { checkRecord, isObject, NotJson, parseBody } from "../json-shape.ts";
 import type { Draft } from "../writer.ts";
 import { type Call, type Exchange, explain, isStored } from "./exchange.ts";
 import { decodeOtlp } from "./otlp-protobuf.ts";
@@ -66,6 +66,8 @@ function draft(record: Json, { resource, scope, flat }: Origin, now: number): Dr
     flags: record.flags || undefined,
     droppedAttributesCount: record.droppedAttributesCount || undefined,
   };
+  const original = JSON.stringify({ ...kept, body, attributes, scope, resource });
+  checkRecord(original);
   const { fields, extra, message, time } = liftFields({
     ...flat,
     ...flatten(attributes),
@@ -86,7 +88,6 @@ function draft(record: Json, { resource, scope, flat }: Origin, now: number): Dr
     fields,
     extra,
   });
-  const original = JSON.stringify({ ...kept, body, attributes, scope, resource });
   return draftOf({ ...parsed, original }, now, scope.name ?? "otlp");
 }
 

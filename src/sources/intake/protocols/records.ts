@@ -1,6 +1,7 @@
 import { decodeBytes, type LogRecord, parseObject, parseTime } from "../../../events/formats/index.ts";
 import type { BodyForm, Description, PushedRecord } from "../../../services/dialect.ts";
 import { draftOf } from "../drafts.ts";
+import { checkRecord } from "../json-shape.ts";
 import { type Divided, divide } from "./divide.ts";
 import { type Call, charsetOf, type Exchange } from "./exchange.ts";
 
@@ -25,8 +26,9 @@ export function recordsExchange(call: Call, form: Exclude<BodyForm, "bulk" | "ot
   return {
     *read(body, writer) {
       for (const part of divide(decodeBytes(body, charsetOf(push)), form, call)) {
+        checkRecord(part.text);
         const pushed = forDialect(part);
-        if (dialect.idempotencyKey) kept.push(pushed);
+        if (kept.length === 0) kept.push(pushed);
         const reason = route.check?.(pushed, push);
         if (reason !== undefined) {
           yield { reason };
