@@ -1,5 +1,7 @@
 import type { Table } from "./format.ts";
 import { FORMATS, RECOGNISABLE } from "./formats.ts";
+import { isJournalExport } from "./journal.ts";
+import { newlineOf, splitLines } from "./lines.ts";
 import type { FormatName } from "./names.ts";
 import { findTable, headlessTable } from "./table.ts";
 import { isBlank } from "./text.ts";
@@ -11,9 +13,17 @@ export interface Layout {
   /** Whether the format was detected. A record in another format is then read as what it is. */
   detected: boolean;
   table?: Table;
+  encoding: string;
+  newline: string;
 }
 
-export const SAMPLE_LINES = 200;
+export interface Hints {
+  format?: FormatName;
+  /** A name that ends in .csv or .tsv speaks for a table. */
+  fileName?: string;
+}
+
+const SAMPLE_LINES = 200;
 const SAMPLE_RECORDS = 20;
 
 /** The format of most of the first records, if it is that of at least half of them. */
@@ -40,11 +50,9 @@ function vote(lines: readonly string[]): FormatName | undefined {
   return count * 2 >= records ? name : undefined;
 }
 
-/** Decides by the first lines. A `fileName` that ends in .csv or .tsv speaks for a table. */
-export function detectLayout(lines: readonly string[], named?: FormatName, fileName = ""): Layout {
-  const sample = lines.slice(0, SAMPLE_LINES);
+function detectFormat(sample: string[], { format: named, fileName = "" }: Hints): Omit<Layout, "encoding" | "newline"> {
   const isTable = named === "csv" || named === "tsv";
-  const format = named ?? vote(sample);
+  const format = named ?? (isJournalExport(sample) ? "journal-export" : vote(sample));
   if (format && !isTable) return { format, detected: !named };
   const expected = isTable || /\.[ct]sv$/i.test(fileName);
   const clock = createClock();
@@ -53,4 +61,11 @@ export function detectLayout(lines: readonly string[], named?: FormatName, fileN
     (expected ? headlessTable(sample, (cell) => !readTime(cell, clock).unknown) : undefined);
   if (!table || (!isTable && table.columns.length < 2)) return { format: "text", detected: true };
   return { format: table.delimiter === "\t" ? "tsv" : "csv", detected: false, table };
+}
+
+/** Decides by the first lines of a text that was decoded from `encoding`. */
+export function detectLayout(head: string, encoding: string, hints: Hints): Layout {
+  const newline = newlineOf(head);
+  const format = detectFormat(splitLines(head, newline).slice(0, SAMPLE_LINES), hints);
+  return { ...format, encoding, newline };
 }

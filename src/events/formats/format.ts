@@ -37,6 +37,8 @@ export interface Format {
   end?(lines: readonly string[], start: number, context: ParseContext): number;
   /** Whether only the next line can show that a record is over. */
   open?: boolean;
+  /** Whether its lines come untouched, a character for each byte. */
+  binary?: boolean;
 }
 
 export const PARSE_ERROR = "bridge.parse_error";

@@ -3,6 +3,7 @@ import { cef } from "./cef.ts";
 import { cri } from "./container.ts";
 import type { Format } from "./format.ts";
 import { apt, audit, dpkg } from "./host-logs.ts";
+import { journalExport } from "./journal.ts";
 import { json } from "./json.ts";
 import { logfmt } from "./keyed.ts";
 import type { FormatName } from "./names.ts";
@@ -22,6 +23,7 @@ export const FORMATS: Record<FormatName, Format> = {
   logfmt,
   csv,
   tsv: csv,
+  "journal-export": journalExport,
   text,
 };
 

@@ -1,9 +1,10 @@
 import { type Event, nanosFromMillis } from "../event.ts";
-import { decodeBytes } from "./decode.ts";
-import { detectLayout } from "./detect.ts";
+import { decode, detectCharset } from "./decode.ts";
+import { detectLayout, type Layout } from "./detect.ts";
 import { parseValue } from "./json.ts";
+import { joinLines, splitLines } from "./lines.ts";
 import type { FormatName } from "./names.ts";
-import { joinLines, type LogRecord, newlineOf, RecordReader, splitLines } from "./records.ts";
+import { type LogRecord, RecordReader } from "./records.ts";
 import { type Clock, createClock } from "./time.ts";
 
 export { decodeBytes, encodingName } from "./decode.ts";
@@ -12,6 +13,9 @@ export { FORMAT_NAMES, type FormatName, formatNamed } from "./names.ts";
 export type { LogRecord } from "./records.ts";
 export { type Clock, createClock, parseTime } from "./time.ts";
 export { parseZone, ZONE_FORMS, type Zone } from "./zone.ts";
+
+const SAMPLE_BYTES = 256 * 1024;
+const SYSLOG: Layout = { format: "syslog", detected: true, encoding: "utf-8", newline: "\n" };
 
 export interface TextOptions {
   /** Detected unless given. */
@@ -23,9 +27,11 @@ export interface TextOptions {
 
 /** The records of a whole body, each read when it is asked for. One that does not parse comes as marked text. */
 export function parseText(body: Uint8Array | string, options: TextOptions = {}): Iterable<LogRecord> {
-  const text = typeof body === "string" ? body : decodeBytes(body, options.encoding);
-  const lines = splitLines(text, newlineOf(text));
-  return new RecordReader(detectLayout(lines, options.format), options.clock ?? createClock()).readAll(lines);
+  const bytes = typeof body === "string" ? Buffer.from(body) : Buffer.from(body.buffer, body.byteOffset, body.length);
+  const { encoding, bom } = detectCharset(bytes, typeof body === "string" ? "utf-8" : options.encoding);
+  const layout = detectLayout(decode(bytes.subarray(bom, bom + SAMPLE_BYTES), encoding), encoding, options);
+  const reader = new RecordReader(layout, options.clock ?? createClock());
+  return reader.readAll(reader.lines(bytes.subarray(bom)));
 }
 
 /** The record in a parsed JSON value, whose text is `original`. It knows GELF, Log4j2 and Docker by their keys. */
@@ -39,7 +45,7 @@ export function parseObject(value: unknown, clock: Clock, original: string = JSO
 export function parseSyslog(message: string, clock: Clock): LogRecord | undefined {
   const lines = splitLines(message.endsWith("\0") ? message.slice(0, -1) : message);
   if (lines.length === 0) return undefined;
-  return new RecordReader({ format: "syslog", detected: true }, clock).read(joinLines(lines, 0, lines.length))[0];
+  return new RecordReader(SYSLOG, clock).read(joinLines(lines, 0, lines.length))[0];
 }
 
 /** What an event needs that a record may lack. */

@@ -2,11 +2,13 @@ import type { Fields } from "../event.ts";
 import { flatten } from "../structured.ts";
 import { endOfContainerLine, parseDocker } from "./container.ts";
 import { type Format, type ParseContext, type Parsed, UNFINISHED } from "./format.ts";
+import { parseJournalJson } from "./journal.ts";
 import { parseKeyed } from "./keyed.ts";
 import type { Clock } from "./time.ts";
 
 type JsonObject = Record<string, unknown>;
 
+const MAX_ITEMS = 50_000;
 const MAX_OBJECT_LINES = 10_000;
 /** A number that a double may not hold exactly, such as an id or a time in nanoseconds. */
 const LONG_NUMBER = /[:,[]\s*-?\d{16}/;
@@ -15,6 +17,9 @@ const STRINGS_AND_BRACKETS = /"[^"\\]*(?:\\.[^"\\]*)*"?|[{}]/g;
 
 const isObject = (value: unknown): value is JsonObject =>
   typeof value === "object" && value !== null && !Array.isArray(value);
+
+const isRecordList = (value: unknown): value is JsonObject[] =>
+  Array.isArray(value) && value.length <= MAX_ITEMS && value.every(isObject);
 
 function keepDigits(_key: string, value: unknown, context?: { source?: string }): unknown {
   return Number.isInteger(value) && !Number.isSafeInteger(value) ? (context?.source ?? value) : value;
@@ -69,6 +74,7 @@ export function parseValue(value: unknown, text: string, clock: Clock): Parsed {
     return { time: undefined, program: undefined, message: typeof value === "string" ? value : text, fields: {} };
   }
   if (typeof value.log === "string" && typeof value.stream === "string") return parseDocker([value], clock);
+  if (typeof value.__REALTIME_TIMESTAMP === "string") return parseJournalJson(value);
   const flat = flatten(value);
   if (value.short_message !== undefined) return parseKeyed(fromGelf(flat), text, clock);
   return parseKeyed(value.loggerName === undefined ? flat : fromLog4j(flat), text, clock);
@@ -83,13 +89,13 @@ function parse(text: string, { clock }: ParseContext): Parsed | Parsed[] | undef
   if (!/^\s*[{[\]]/.test(text)) return undefined;
   const value = parseJson(text);
   if (isObject(value)) return parseValue(value, text, clock);
-  if (Array.isArray(value)) return value.every(isObject) ? value.map((item) => parseItem(item, clock)) : undefined;
+  if (Array.isArray(value)) return isRecordList(value) ? value.map((item) => parseItem(item, clock)) : undefined;
   if (ARRAY_BRACKET.test(text)) return [];
   // The pieces of a Docker line, or items of an array that goes on in other lines.
   const isDocker = text.startsWith('{"log":');
   const inner = isDocker ? text.replaceAll("\n", ",") : text.trim().replace(/^\[|[,\]]$/g, "");
   const items = parseJson(`[${inner}]`);
-  if (!Array.isArray(items) || !items.every(isObject)) return undefined;
+  if (!isRecordList(items)) return undefined;
   return isDocker ? parseDocker(items, clock) : items.map((item) => parseItem(item, clock));
 }
 

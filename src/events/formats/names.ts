@@ -7,6 +7,7 @@ export const FORMAT_NAMES = [
   "csv",
   "tsv",
   "access",
+  "journal-export",
   "cri",
   "dpkg",
   "apt",
@@ -20,6 +21,7 @@ const OTHER_NAMES: Partial<Record<FormatName, string[]>> = {
   audit: ["auditd"],
   json: ["jsonl", "ndjson", "json-lines", "gelf", "log4j2", "docker", "journal-json"],
   access: ["apache", "nginx", "combined", "common", "clf"],
+  "journal-export": ["export"],
   text: ["plain", "txt", "raw"],
 };
 
@@ -28,3 +30,5 @@ export function formatNamed(spelling: string): FormatName | undefined {
   const name = spelling.trim().toLowerCase().replace(/[_ ]/g, "-");
   return FORMAT_NAMES.find((format) => format === name || OTHER_NAMES[format]?.includes(name));
 }
+
+export const DATE_ORDERS = ["dmy", "mdy"] as const;

@@ -1,6 +1,8 @@
+import { decode } from "./decode.ts";
 import type { Layout } from "./detect.ts";
 import { PARSE_ERROR, type ParseContext, type Parsed, UNFINISHED } from "./format.ts";
 import { FORMATS, RECOGNISABLE } from "./formats.ts";
+import { joinLines, splitLines } from "./lines.ts";
 import { endOfRun, isBlank, parsePlain } from "./text.ts";
 import type { Clock } from "./time.ts";
 
@@ -10,6 +12,10 @@ export type Multiline = ((line: string) => boolean) | false | undefined;
 export interface LogRecord extends Parsed {
   original: string;
 }
+
+const SURELY_SYSLOG = /^<\d{1,3}>|^[A-Z][a-z]{2} +\d\d? [\d:]{8} \S+ \S+: |^\S{19,35} \S+ [\w./-]+\[\d+\]: /;
+
+const asBytes = (line: string) => Buffer.from(line).toString("latin1");
 
 /** Cuts lines into records and reads them. It keeps nothing between calls but the clock's `previous`. */
 export class RecordReader {
@@ -26,6 +32,20 @@ export class RecordReader {
     this.open = multiline === undefined ? FORMATS[layout.format].open === true : multiline !== false;
   }
 
+  lines(bytes: Buffer): string[] {
+    const { format, encoding, newline } = this.#layout;
+    if (!FORMATS[format].binary) return splitLines(decode(bytes, encoding), newline);
+    // An export that an editor has saved can no longer hold binary values.
+    if (encoding !== "utf-8" || newline !== "\n") return splitLines(decode(bytes, encoding), newline).map(asBytes);
+    const lines = bytes.toString("latin1").split("\n");
+    if (lines.at(-1) === "") lines.pop();
+    return lines;
+  }
+
+  join(lines: readonly string[], start: number, end: number): string {
+    return FORMATS[this.#layout.format].binary ? lines.slice(start, end).join("\n") : joinLines(lines, start, end);
+  }
+
   /** The index after the last line of the record that starts at `lines[start]`, or `UNFINISHED`. */
   end(lines: readonly string[], start: number): number {
     const starts = this.#multiline;
@@ -38,7 +58,12 @@ export class RecordReader {
   /** The records in some text: one, but none in a blank line or a header, and several in a JSON array. */
   read(text: string): LogRecord[] {
     if (isBlank(text)) return [];
-    const parsed = FORMATS[this.#layout.format].parse(text, this.#context) ?? this.#readStray(text);
+    const { format, detected } = this.#layout;
+    const parsed =
+      (format === "text" && detected ? this.#recognise(text) : undefined) ??
+      FORMATS[format].parse(text, this.#context) ??
+      (detected ? this.#recognise(text) : undefined) ??
+      this.#asText(text);
     const records = Array.isArray(parsed) ? parsed : [parsed];
     for (const record of records) {
       record.original ??= text;
@@ -56,37 +81,25 @@ export class RecordReader {
     for (let at = this.#layout.table?.above ?? 0; at < lines.length; ) {
       const found = this.end(lines, at);
       const end = found === UNFINISHED ? this.forcedEnd(lines, at) : found;
-      yield* this.read(joinLines(lines, at, end));
+      yield* this.read(this.join(lines, at, end));
       at = end;
     }
   }
 
-  #readStray(text: string): Parsed | Parsed[] {
-    const { format, detected } = this.#layout;
-    for (const name of detected ? RECOGNISABLE : []) {
-      const parsed = name === format ? undefined : FORMATS[name].parse(text, this.#context);
-      if (parsed) return parsed;
+  #recognise(text: string): Parsed | Parsed[] | undefined {
+    const { format } = this.#layout;
+    for (const name of RECOGNISABLE) {
+      // Among plain text, a time and two words with a colon prove nothing.
+      if (name === format || (name === "syslog" && format === "text" && !SURELY_SYSLOG.test(text))) continue;
+      const parsed = FORMATS[name].parse(text, this.#context);
+      if (Array.isArray(parsed) ? parsed.length > 0 : parsed) return parsed;
     }
+    return undefined;
+  }
+
+  #asText(text: string): Parsed {
     const parsed = parsePlain(text, this.#context);
-    parsed.fields[PARSE_ERROR] = `not valid ${format}`;
+    parsed.fields[PARSE_ERROR] = `not valid ${this.#layout.format}`;
     return parsed;
   }
 }
-
-/** The text of a record, without the blank lines that follow it. */
-export function joinLines(lines: readonly string[], start: number, end: number): string {
-  let last = end - 1;
-  while (last > start && isBlank(lines[last] as string)) last--;
-  return last === start ? (lines[start] as string) : lines.slice(start, last + 1).join("\n");
-}
-
-/** Splits at LF or CRLF. A crash, or a truncation under a writer, leaves zeros before a line; joined files, a BOM. */
-export function splitLines(text: string, newline = "\n"): string[] {
-  const lines = text.split(newline);
-  if (lines.at(-1) === "") lines.pop();
-  const dirty = text.includes("\r") || text.includes("\0") || text.includes("\ufeff");
-  return dirty ? lines.map((line) => line.replace(/^[\0\ufeff]+|\r{1,2}$/g, "")) : lines;
-}
-
-/** A lone CR ends lines only where there is no LF at all. */
-export const newlineOf = (text: string): string => (/\r[^\r]/.test(text) && !text.includes("\n") ? "\r" : "\n");

@@ -9,6 +9,8 @@ const SAMPLE_ROWS = 20;
 const MAX_COLUMNS = 1000;
 /** Names start with a letter, and hold neither a time nor an assignment. */
 const COLUMN_NAME = /^(?!.*\d:\d\d)[\p{L}@_#$%][^={}"]{0,80}$/u;
+/** Such a line is an event, and no title. */
+const STARTS_WITH_TIME = /^\W?(?:[\d/.-]{8,10}[T ]|[A-Z][a-z]{2} +\d\d? )\d\d?:\d\d/;
 
 /** Splits a row by RFC 4180, leniently: a quote counts only at a cell's start. Undefined if one stays open. */
 export function splitRow(row: string, delimiter: string): string[] | undefined {
@@ -76,9 +78,11 @@ function headerAt(lines: readonly string[], at: number, delimiter: string, expec
   const rows = sampleRows(lines, at + 1, delimiter);
   const fitting = rows.filter((row) => row.length >= named.length && !row.slice(cells.length).some(Boolean));
   if (fitting.length * 2 < rows.length) return undefined;
+  const isRow = (line: string) => (splitRow(line, delimiter)?.filter(Boolean).length ?? 0) >= Math.max(named.length, 3);
+  if (lines.slice(0, at).some((line) => isRow(line) || STARTS_WITH_TIME.test(line))) return undefined;
   // Prose has commas too.
   const terse = names.every((name) => name.split(" ").length <= 3) && !header.includes(", ");
-  const hasData = fitting.length === 0 ? named.length > 2 : fitting.some((row) => row.some((cell) => /\d/.test(cell)));
+  const hasData = fitting.some((row) => row.some((cell) => /\d/.test(cell)));
   if (!expected && !(terse && hasData)) return undefined;
   return { delimiter, columns: uniqueNames(cells), header, above: at + 1 };
 }

@@ -1,7 +1,6 @@
 import type { Value } from "../event.ts";
+import type { DATE_ORDERS } from "./names.ts";
 import { hostZone, parseOffset, type Zone } from "./zone.ts";
-
-export const DATE_ORDERS = ["dmy", "mdy"] as const;
 
 /** What it takes to complete a time that leaves something out. */
 export interface Clock {

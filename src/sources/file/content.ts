@@ -1,0 +1,107 @@
+import { closeSync, constants, fstatSync, openSync, readlinkSync, readSync } from "node:fs";
+import { resolveAllowed } from "../allowed-path.ts";
+import { compressionOf, Decompressor } from "./decompressor.ts";
+import { type FileState, isAbsent, type ListedFile, notAFile, stateOf } from "./listing.ts";
+
+/** The bytes of a log, decompressed. */
+export interface Content {
+  /** Fewer bytes than asked for means the end. */
+  read(offset: number, length: number): Promise<Buffer>;
+}
+
+/** The path no longer names the file that was listed. The next listing will tell where it went. */
+export class FileMoved extends Error {}
+
+/** Never waits for a pipe's writer, and never follows a link that took the file's place. */
+const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | constants.O_NOFOLLOW;
+
+/** Where the kernel says that the descriptor leads: a folder on the way may have become a link since the check. */
+function pathBehind(descriptor: number, opened: string): string {
+  try {
+    return readlinkSync(`/proc/self/fd/${descriptor}`);
+  } catch {
+    return opened;
+  }
+}
+
+function openChecked(file: ListedFile, allowPaths: readonly string[] | undefined): number {
+  const real = resolveAllowed(file.path, allowPaths);
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(real, OPEN_FLAGS);
+    const stats = fstatSync(descriptor, { bigint: true });
+    if (!stats.isFile()) throw notAFile(file.path);
+    if (stateOf(stats).key !== file.key.split("@")[0]) throw new FileMoved();
+    resolveAllowed(pathBehind(descriptor, real), allowPaths);
+    return descriptor;
+  } catch (error) {
+    if (descriptor !== undefined) closeSync(descriptor);
+    throw isAbsent(error) ? new FileMoved() : error;
+  }
+}
+
+export class OpenFile implements Content {
+  readonly #descriptor: number;
+  readonly #decompressor: Decompressor | undefined;
+
+  constructor(file: ListedFile, allowPaths: readonly string[] | undefined) {
+    this.#descriptor = openChecked(file, allowPaths);
+    try {
+      const compression = compressionOf(this.#readRaw(0, 8));
+      this.#decompressor = compression && new Decompressor(compression, (...range) => this.#readRaw(...range));
+    } catch (error) {
+      closeSync(this.#descriptor);
+      throw error;
+    }
+  }
+
+  get compressed(): boolean {
+    return this.#decompressor !== undefined;
+  }
+
+  /** Why decompression ended early, once it has. */
+  get damage(): string | undefined {
+    return this.#decompressor?.damage;
+  }
+
+  state(): FileState {
+    return stateOf(fstatSync(this.#descriptor, { bigint: true }));
+  }
+
+  async read(offset: number, length: number): Promise<Buffer> {
+    return this.#decompressor?.read(offset, length) ?? this.#readRaw(offset, length);
+  }
+
+  /** The length of the content. */
+  async size(): Promise<number> {
+    return this.#decompressor?.size() ?? this.state().size;
+  }
+
+  close(): void {
+    this.#decompressor?.close();
+    closeSync(this.#descriptor);
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  #readRaw(offset: number, length: number): Buffer {
+    const bytes = Buffer.allocUnsafe(Math.max(0, Math.min(length, fstatSync(this.#descriptor).size - offset)));
+    let filled = 0;
+    for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
+      count = readSync(this.#descriptor, bytes, filled, bytes.length - filled, offset + filled);
+    }
+    return bytes.subarray(0, filled);
+  }
+}
+
+/** Bytes in memory that stood at `start` in their file. */
+export const excerpt = (bytes: Buffer, start: number): Content => ({
+  read: async (offset, length) => bytes.subarray(Math.max(offset - start, 0), Math.max(offset - start + length, 0)),
+});
+
+/** The content as it was when it had `size` bytes. */
+export const upTo = (content: Content, size: number): Content => ({
+  read: (offset, length) => content.read(offset, Math.max(0, Math.min(length, size - offset))),
+});

@@ -1,0 +1,72 @@
+import { pack } from "../../events/documents.ts";
+import type { Encoder } from "../../events/encoder.ts";
+import { type Event, millisFromNanos } from "../../events/event.ts";
+import { type Gap, gapEvent } from "../../events/notices.ts";
+import type { Batch, Position } from "../source.ts";
+
+const BATCH_CHARACTERS = 768 * 1024;
+
+/** Milliseconds since 1970. */
+export interface Range {
+  since: number;
+  until: number;
+}
+
+/** The batch that is being gathered. */
+export class Harvest {
+  readonly #encoder: Encoder;
+  readonly #range: Range;
+  #documents: string[] = [];
+  #characters = 0;
+  #filtered = 0;
+  #gaps = 0;
+  #newest: number | undefined;
+
+  constructor(encoder: Encoder, range: Range) {
+    this.#encoder = encoder;
+    this.#range = range;
+  }
+
+  get isEmpty(): boolean {
+    return this.#documents.length === 0 && this.#filtered === 0;
+  }
+
+  get isFull(): boolean {
+    return this.#characters >= BATCH_CHARACTERS || this.#filtered >= 10_000;
+  }
+
+  /** An event without a time of its own was written between the time that it was given and `mtime`. */
+  add(event: Event, mtime: number): void {
+    const time = millisFromNanos(event.time);
+    const latest = event.fields["bridge.time_missing"] ? Math.max(time, mtime) : time;
+    if (latest < this.#range.since || time > this.#range.until) {
+      this.#filtered++;
+      return;
+    }
+    this.#newest = Math.max(time, this.#newest ?? 0);
+    this.#push(event);
+  }
+
+  addGap(gap: Gap): void {
+    this.#gaps++;
+    this.#push(gapEvent(gap));
+  }
+
+  take(position: Position): Batch {
+    const batch = {
+      documents: pack(this.#documents),
+      position,
+      filtered: this.#filtered,
+      gaps: this.#gaps,
+      newest: this.#newest,
+    };
+    [this.#documents, this.#characters, this.#filtered, this.#gaps, this.#newest] = [[], 0, 0, 0, undefined];
+    return batch;
+  }
+
+  #push(event: Event): void {
+    const document = this.#encoder.encode(event);
+    this.#documents.push(document);
+    this.#characters += document.length;
+  }
+}

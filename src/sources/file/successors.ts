@@ -1,0 +1,46 @@
+import { dirname } from "node:path";
+import { type Cursor, MARK_BYTES } from "./cursor.ts";
+import { isRotated, type ListedFile } from "./listing.ts";
+import { withoutCompression } from "./rotated-names.ts";
+
+/** A compressed file keeps the time of the original, in whole seconds at worst. */
+const MTIME_SLACK_MS = 1000;
+
+/** One way in which a new file can turn out to hold the content that a cursor has lost. */
+export interface Succession {
+  /** What `compare` must find. */
+  fit: "same" | "shorter";
+  /** Whether the file is worth comparing. `isCopy`: it repeats a file that still exists. */
+  admits(cursor: Cursor, file: ListedFile, isCopy: boolean): boolean;
+}
+
+const isSibling = (cursor: Cursor, file: ListedFile) => file.source === cursor.source && isRotated(file);
+
+/** Under another name it takes more: files start with the same banner, and a short one may be written again. */
+function isUnmistakable(cursor: Cursor, file: ListedFile): boolean {
+  const timed = cursor.firstTimed !== undefined || cursor.skipped === true;
+  const long = cursor.offset >= MARK_BYTES || withoutCompression(file.path) !== file.path;
+  return timed && long && dirname(file.path) === dirname(cursor.path);
+}
+
+/** The surest first. */
+export const SUCCESSIONS: Succession[] = [
+  // A copy, a compressed file, or a replacement as rsync makes it.
+  { fit: "same", admits: (cursor, file) => !!cursor.head && (isSibling(cursor, file) || isUnmistakable(cursor, file)) },
+  // A copy that was made before the last lines were written, which the cursor read from the original.
+  {
+    fit: "shorter",
+    admits: (cursor, file) =>
+      !!cursor.head && isSibling(cursor, file) && file.mtime <= (cursor.readUpTo ?? cursor.mtime),
+  },
+  // Nothing has been read, so only time can tell. A mistake costs no line: the file is read from its start.
+  {
+    fit: "same",
+    admits: (cursor, file, isCopy) =>
+      !cursor.head &&
+      isSibling(cursor, file) &&
+      !(isCopy && file.size > 0) &&
+      file.mtime > cursor.mtime - MTIME_SLACK_MS &&
+      (cursor.path === cursor.source || (!cursor.drained && file.mtime <= cursor.mtime)),
+  },
+];
