@@ -22,6 +22,7 @@ export interface Call {
 
 export interface Answer {
   status: number;
+  /** Whether the status is a success, and the body no web page, as a proxy's login or a wrong address gives. */
   ok: boolean;
   /** Empty unless the body is a JSON object. */
   json: Json;
@@ -122,13 +123,15 @@ export class Client {
   }
 
   async #read(response: Response, { maxBytes = MIB }: Call): Promise<Answer> {
-    const { status, ok, headers } = response;
+    const { status, headers } = response;
     const text = (await readBody(response, maxBytes))?.toString();
+    const isPage = /^\s*</.test(text ?? "");
+    const ok = response.ok && !isPage;
     const json = asObject(parseJson(text ?? ""));
     const error = asObject(json.error);
     const said = asText(error.message) ?? asText(json.error) ?? asText(asObject(json.details).message ?? json.message);
     const redirect = status >= 300 && status < 400 ? "a redirect, which is not followed with a key" : undefined;
-    const words = redirect ?? said ?? (ok || text?.trimStart().startsWith("<") ? undefined : text?.trim());
+    const words = redirect ?? said ?? (isPage ? "a web page" : ok ? undefined : text?.trim());
     const seconds = asNumber(json.retryAfter ?? json.retry_after_seconds ?? error.retry_after_seconds);
     return {
       status,

@@ -10,6 +10,8 @@ export interface Dialect {
   keys: readonly KeyPlace[];
   /** The largest body, before and after decompression. The channel's own limit holds too. */
   maxBytes?: number;
+  /** Whether 01/02/2026 is in February or January, where the API says. */
+  dateOrder?: "dmy" | "mdy";
   /** The window in which a repeated `idempotencyKey` is stored only once. By default the intake's own. */
   idempotencyWindowMs?: number;
   /** The key by which a repeated request is known. By default `Idempotency-Key`, else `x-event-id`. */
@@ -44,9 +46,10 @@ export interface Push {
  * - `ndjson`: a record a line. A line that is not JSON is a record without a `value`.
  * - `whole`: the body is one record of text, line breaks and all.
  * - `auto`: whichever line format the text is in; `syslog`, `text` and `csv` name one. Nothing is refused.
+ * - `sniff`: like `auto`, but by the text alone, whatever the content type and the query say.
  * - `bulk`, `otlp`: Elasticsearch's bulk API, and OTLP/HTTP logs.
  */
-export type BodyForm = "json" | "ndjson" | "whole" | "auto" | "syslog" | "text" | "csv" | "bulk" | "otlp";
+export type BodyForm = "json" | "ndjson" | "whole" | "auto" | "sniff" | "syslog" | "text" | "csv" | "bulk" | "otlp";
 
 export interface Route {
   /** The whole path, without a trailing slash unless it is `/`. */

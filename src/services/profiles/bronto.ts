@@ -1,7 +1,9 @@
+import { parseLogfmt } from "../../events/structured.ts";
 import type { Profile } from "../profile.ts";
 import { asLines, fit, flatRecord } from "../records.ts";
 import { explain, isFailure } from "../replies.ts";
 import { jsonOrLines, mustBeObject } from "../rules.ts";
+import { asObject, asText } from "../values.ts";
 
 const MAX_BYTES = 10_000_000;
 
@@ -17,11 +19,12 @@ export const bronto: Profile = {
         path: "/",
         // Clients declare JSON whatever they send, so only a body that also starts like JSON has to be valid.
         form: ({ contentType }, body) =>
-          contentType === "application/json" && /^\s*(\[\s*)?\{/.test(body) ? jsonOrLines(body) : "auto",
+          contentType === "application/json" && /^\s*(\[\s*)?\{/.test(body) ? jsonOrLines(body) : "sniff",
         check: (record) => (record.parsed ? undefined : mustBeObject(record)),
         allOrNothing: true,
-        describe: (_record, { headers }) => ({
+        describe: ({ value }, { headers }) => ({
           extra: {
+            ...parseLogfmt(asText(asObject(value).message) ?? ""),
             dataset: headers.get("x-bronto-dataset") ?? undefined,
             collection: headers.get("x-bronto-collection") ?? undefined,
             dataset_tags: headers.get("x-bronto-tags") ?? undefined,

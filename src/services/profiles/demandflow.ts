@@ -11,7 +11,7 @@ import { mustBeObject } from "../rules.ts";
 import { asNumber, asObject, asText, isObject, type Json, parseJson } from "../values.ts";
 
 const MAX_RECORDS = 500;
-const WINDOW_ROWS = 2000;
+const WINDOW_ROWS = 1000;
 const PAGE_LENGTH = 8 * 2 ** 20;
 const LEVELS: LevelNames = ["critical", "critical", "critical", "error", "warn", "notice", "info", "debug"];
 const OUTCOMES = ["success", "failure", "unknown"];

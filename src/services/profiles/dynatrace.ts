@@ -14,8 +14,8 @@ const MAX_ATTRIBUTES = 46;
 const MAX_AHEAD_MS = 10 * 60_000;
 
 const LEVELS: LevelNames = ["EMERGENCY", "ALERT", "CRITICAL", "ERROR", "WARN", "NOTICE", "INFO", "DEBUG"];
-/** Dynatrace tells a level by how its name begins. By priority; SEVERE has no priority of its own. */
-const LEVEL_STARTS = [/^(emerg|f)/i, /^a/i, /^[cs]/i, /^e/i, /^w/i, /^n/i, /^i/i, /^(d|trace|verbose)/i];
+/** Dynatrace tells a level by how its name begins. By priority; SEVERE counts as an error. */
+const LEVEL_STARTS = [/^(emerg|f)/i, /^a/i, /^c/i, /^[es]/i, /^w/i, /^n/i, /^i/i, /^(d|trace|verbose)/i];
 
 const TIME_KEYS = ["@timestamp", "_timestamp", "date", "eventtime", "published_date", "syslog.timestamp", "timestamp"];
 const CONTENT_KEYS = ["content", "message", "payload", "body"];
@@ -108,10 +108,10 @@ export const dynatrace: Profile = {
       content: cutBytes(entry.message, grail ? 65_536 : 8192),
       ...attributes(entry),
     }),
-    verdict({ status }) {
+    verdict({ ok, status }) {
       const hint = HOLDS[status];
       if (hint) return { kind: "hold", hint };
-      return status === 200 ? { kind: "partial", refused: [] } : undefined;
+      return ok && status === 200 ? { kind: "partial", refused: [] } : undefined;
     },
   },
 };

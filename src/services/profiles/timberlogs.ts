@@ -44,7 +44,7 @@ function formOf({ query, contentType }: Push, body: string): BodyForm | "obl" {
   if (declared) return declared.form;
   if (name) throw new BadBody(`format must be one of: ${FORMATS.map((format) => format.name).join(", ")}`);
   if (/^\s*(\{|\/\*)/.test(body) && /"format"\s*:\s*"open-board-log-/.test(body)) return "obl";
-  return /^\s*(\[\s*)?\{/.test(body) ? jsonOrLines(body) : "auto";
+  return /^\s*(\[\s*)?\{/.test(body) ? jsonOrLines(body) : "sniff";
 }
 
 /** The record in Timberlogs' terms, with the defaults of the query. */
@@ -69,6 +69,7 @@ export const timberlogs: Profile = {
 
   dialect: {
     keys: [BEARER],
+    dateOrder: "mdy",
     routes: [
       {
         path: PATH,

@@ -85,9 +85,7 @@ export function eventOf({ row, time, twins }: Sighting, { source, service, since
       ...fields,
       ...Object.fromEntries(told),
       ...found?.fields,
-      "error.message": time
-        ? (found?.fields["error.message"] ?? fields["error.message"])
-        : "the event has no readable time",
+      "bridge.time_missing": time === undefined || undefined,
     },
     extra: { ...found?.extra, ...extra },
   };

@@ -1,0 +1,60 @@
+import { unpack } from "../../src/events/documents.ts";
+import { createEncoder } from "../../src/events/encoder.ts";
+import { createLog } from "../../src/system/log.ts";
+
+export const log = createLog("silent");
+export const newEncoder = () => createEncoder({ context: "web-1", budget: { admit: () => true } });
+export const numbered = (count, word = "event") => Array.from({ length: count }, (_, index) => `${word} ${index}`);
+export const never = () => new Promise(() => {});
+
+export async function until(condition) {
+  const deadline = Date.now() + 20_000;
+  while (!condition()) {
+    if (Date.now() > deadline) throw new Error(`never true: ${condition}`);
+    await Bun.sleep(5);
+  }
+}
+
+/** Keeps what a source yields, as the spool would. */
+export class Shelf {
+  documents = [];
+  receipts = new Map();
+  position = undefined;
+  gaps = 0;
+  batchBytes = [];
+  full = false;
+
+  context(more = {}) {
+    return {
+      encoder: newEncoder(),
+      log,
+      startedAt: Date.now(),
+      allowPaths: [],
+      connections: {},
+      hasReceipt: (key) => this.receipts.get(key) > Date.now(),
+      isFull: () => this.full,
+      ...more,
+    };
+  }
+
+  /** Reads until the source ends, or for as many batches. */
+  async fill(source, signal, maxBatches = Infinity) {
+    const begun = await source.begin();
+    this.position ??= begun;
+    let batches = 0;
+    for await (const batch of source.read(this.position, signal)) {
+      for (const line of unpack(batch.documents)) this.documents.push(JSON.parse(line));
+      for (const { key, expiresAt } of batch.receipts ?? []) this.receipts.set(key, expiresAt);
+      this.position = batch.position;
+      this.gaps += batch.gaps ?? 0;
+      this.batchBytes.push(batch.documents.bytes.length);
+      batch.settle?.(true);
+      if (++batches === maxBatches) return false;
+    }
+    return true;
+  }
+
+  get messages() {
+    return this.documents.map((document) => document.message);
+  }
+}
