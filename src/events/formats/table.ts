@@ -35,7 +35,7 @@ export function splitRow(row: string, delimiter: string): string[] | undefined {
 }
 
 /** A quoted cell may hold line breaks. If that gives no row of the right width, the quote was a stray one. */
-function endOfRow(lines: readonly string[], start: number, delimiter: string, width?: number): number {
+function endOfRow(lines: readonly string[], start: number, delimiter: string, width: number): number {
   let row = lines[start] as string;
   if (!row.includes('"') || splitRow(row, delimiter)) return start + 1;
   for (let at = start + 1; at < lines.length; at++) {
@@ -43,15 +43,16 @@ function endOfRow(lines: readonly string[], start: number, delimiter: string, wi
     const line = lines[at] as string;
     row += `\n${line}`;
     const cells = line.includes('"') ? splitRow(row, delimiter) : undefined;
-    if (cells) return width === undefined || cells.length === width ? at + 1 : start + 1;
+    if (cells) return cells.length === width ? at + 1 : start + 1;
   }
   return UNFINISHED;
 }
 
-function sampleRows(lines: readonly string[], start: number, delimiter: string): string[][] {
+function sampleRows(lines: readonly string[], start: number, delimiter: string, width: number): string[][] {
   const rows: string[][] = [];
   for (let at = start, end = at; at < lines.length && rows.length < SAMPLE_ROWS; at = end) {
-    end = endOfRow(lines, at, delimiter);
+    end = endOfRow(lines, at, delimiter, width);
+    if (end === UNFINISHED) end = at + 1;
     const cells = splitRow(lines.slice(at, end).join("\n"), delimiter);
     if (cells?.some(Boolean)) rows.push(cells);
   }
@@ -75,7 +76,7 @@ function headerAt(lines: readonly string[], at: number, delimiter: string, expec
   // A spreadsheet pads its title with empty cells.
   if (named.length < 2 || named.length * 2 <= cells.length || cells.length > MAX_COLUMNS) return undefined;
   if (names.length < named.length && !(expected && names.length >= named.length * 0.8)) return undefined;
-  const rows = sampleRows(lines, at + 1, delimiter);
+  const rows = sampleRows(lines, at + 1, delimiter, cells.length);
   const fitting = rows.filter((row) => row.length >= named.length && !row.slice(cells.length).some(Boolean));
   if (fitting.length * 2 < rows.length) return undefined;
   const isRow = (line: string) => (splitRow(line, delimiter)?.filter(Boolean).length ?? 0) >= Math.max(named.length, 3);
