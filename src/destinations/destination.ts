@@ -17,8 +17,8 @@ export type Outcome =
   | { kind: "retry"; reason: string; afterMs?: number }
   /** Delivery halves the chunk, and keeps later ones smaller. */
   | { kind: "too-large"; reason: string }
-  /** Some document is at fault. Delivery halves the chunk until it has found which. */
-  | { kind: "refused"; reason: string }
+  /** Some document is at fault. Delivery halves the chunk until it has found which. `restStored`: the others are in. */
+  | { kind: "refused"; reason: string; restStored?: boolean }
   /** The place to store them no longer exists. The task fails, and its spool is kept. */
   | { kind: "gone"; reason: string };
 
@@ -30,8 +30,10 @@ export interface Destination {
   stableChunks?: boolean;
   /** Never changes the chunk's bytes. A throw counts as `retry`. No reason holds a secret. */
   send(chunk: Chunk, signal: AbortSignal): Promise<Outcome>;
-  /** A plainer form of a refused document, to try before it becomes a dead letter. */
-  reduce?(document: string, reason: string): string;
+  /** A plainer form of a refused document, to try before it becomes a dead letter. The receiver sees the two as one. */
+  reduce?(document: string): string;
+  /** A document that tells of a dead letter. If even that is refused, the fault is the receiver's, and the data is held. */
+  mourn?(document: string): string;
   /** Called when the spool is empty, for work that should not compete with a backlog. `final`: no more will come. */
   rest?(final: boolean, signal: AbortSignal): Promise<void>;
 }

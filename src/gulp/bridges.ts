@@ -28,12 +28,14 @@ export async function findBridge(gulp: Gulp, id: string, signal?: AbortSignal) {
   return (await gulp.call({ ...call, reply: z.array(bridge).nullish() }))?.find((listed) => listed.id === id);
 }
 
-/** Registers under a new random token, and gives that. */
-export async function registerBridge(gulp: Gulp, name: string, url: string, signal?: AbortSignal): Promise<string> {
-  const bridge_token = Buffer.from(crypto.getRandomValues(new Uint8Array(32))).toString("hex");
-  const query = { name, url, bridge_token };
-  await gulp.call({ method: "POST", route: "/register_bridge", query, secrets: [bridge_token], signal });
-  return bridge_token;
+export const newBridgeToken = (): string => Buffer.from(crypto.getRandomValues(new Uint8Array(32))).toString("hex");
+
+export async function registerBridge(
+  gulp: Gulp,
+  query: { name: string; url: string; bridge_token: string },
+  signal?: AbortSignal,
+): Promise<void> {
+  await gulp.call({ method: "POST", route: "/register_bridge", query, secrets: [query.bridge_token], signal });
 }
 
 export async function unregisterBridge(gulp: Gulp, bridge_id: string, signal?: AbortSignal): Promise<void> {

@@ -48,17 +48,16 @@ export class Gulp {
     }
   }
 
-  /** Checks the grant, and gives the time of the operation's creation, which tells it from an earlier namesake. */
-  async operationStamp(operation: string, signal?: AbortSignal): Promise<number> {
+  /** Also checks the grant. `time_created` tells the operation from an earlier namesake. */
+  async operation(operation: string, signal?: AbortSignal): Promise<{ index: string; time_created: number }> {
     try {
-      const { time_created } = await this.call({
+      return await this.call({
         method: "GET",
         route: "/operation_get_by_id",
         query: { operation_id: operation, get_count: false },
-        reply: z.object({ time_created: z.number() }),
+        reply: z.object({ index: z.string(), time_created: z.number() }),
         signal,
       });
-      return time_created;
     } catch (error) {
       throw this.explain(error, operation);
     }

@@ -15,6 +15,9 @@ export type Failure =
 
 /** The message is safe to log. */
 export class GulpError extends Error {
+  /** Whether Gulp may have acted on the call all the same. */
+  mayHaveArrived = false;
+
   constructor(
     readonly failure: Failure,
     message: string,

@@ -61,8 +61,8 @@ export class GulpHttp {
         if (!(error instanceof GulpError) || error.failure !== "unavailable") throw error;
         if (error.retryAfterMs) this.#hold = { until: performance.now() + error.retryAfterMs, reason: error.message };
         if (index === this.#current) this.#current = (index + 1) % this.#urls.length;
-        // An upload may have arrived, and its request id must not be used twice.
-        if (tries >= this.#urls.length || call.upload || call.signal?.aborted) throw error;
+        // An upload's request id must not be used twice.
+        if (tries >= this.#urls.length || (call.upload && error.mayHaveArrived) || call.signal?.aborted) throw error;
       }
     }
   }
@@ -70,7 +70,9 @@ export class GulpHttp {
   async #request<Data>(url: string, call: Call<Data>, token: string | undefined): Promise<Data> {
     const { method, route, query = {}, json, upload, reply, secrets = [], signal } = call;
     const clean = (text: string) => redact(text, [token, ...secrets]);
-    const search = new URLSearchParams(Object.entries(query).map(([name, value]) => [name, String(value)]));
+    const search = new URLSearchParams(
+      Object.entries(query).map(([name, value]): [string, string] => [name, `${value}`]),
+    );
     const headers: Record<string, string> = token ? { token } : {};
     if (upload || json !== undefined) headers["content-type"] = upload?.type ?? "application/json";
     const timeout = new AbortController();
@@ -90,12 +92,17 @@ export class GulpHttp {
       });
       body = parseJson(await readBody(response, MAX_REPLY_BYTES));
     } catch (error) {
-      throw new GulpError("unavailable", `cannot reach Gulp at ${url}: ${clean(describeFetchError(error))}`);
+      const cause = clean(describeFetchError(error));
+      const failed = new GulpError("unavailable", `cannot reach Gulp at ${url}: ${cause}`);
+      throw Object.assign(failed, { mayHaveArrived: cause !== "connection refused" });
     } finally {
       clearTimeout(timer);
     }
     const answer = response.ok && envelope.safeParse(body).data;
-    if (!answer) throw errorFromReply(`Gulp's ${route}`, response, body, clean);
+    if (!answer) {
+      const failed = errorFromReply(`Gulp's ${route}`, response, body, clean);
+      throw Object.assign(failed, { mayHaveArrived: response.status >= 500 || response.ok });
+    }
     const data = reply?.safeParse(answer.data);
     if (data?.error) throw new GulpError("unavailable", `Gulp's ${route} answered in a form that is not understood`);
     return data?.data as Data;

@@ -30,6 +30,7 @@ const saved = z.object({ user: z.string(), token: z.string() });
 export class Session {
   /** Rings after each login. */
   readonly logins = new Bell();
+  loginCount = 0;
   readonly #options: SessionOptions;
   #credentials: Credentials;
   #token: string | undefined;
@@ -124,6 +125,7 @@ export class Session {
     } catch {
       // The next run then logs in for itself.
     }
+    this.loginCount++;
     this.logins.ring();
     return token;
   }

@@ -1,19 +1,13 @@
-import { fstatSync, writeSync } from "node:fs";
+import { writeSync } from "node:fs";
 import pino from "pino";
+import { STDERR, writesToJournal } from "./journal-stream.ts";
 import { printable } from "./text.ts";
 
 export type Log = Pick<pino.Logger, "debug" | "info" | "warn" | "error"> & { child(bindings: object): Log };
 export const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-const STDERR = 2;
 const SYSLOG_PRIORITY: Record<string, number> = { debug: 7, info: 6, warn: 4, error: 3 };
-
-/** systemd names the stream that it connected; a shell's children inherit the variable without the stream. */
-function writesToJournal(): boolean {
-  const { dev, ino } = fstatSync(STDERR);
-  return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
-}
 
 /** Logs to stderr, a line of text each: with journald's priority prefix under systemd, else with time and level. */
 export function createLog(level: LogLevel = "info"): Log {

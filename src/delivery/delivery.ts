@@ -1,0 +1,152 @@
+import type { Destination } from "../destinations/destination.ts";
+import { isDamage } from "../store/database.ts";
+import type { Settlement, Spool } from "../store/spool.ts";
+import { messageOf } from "../system/errors.ts";
+import { Courier, type CourierOptions } from "./courier.ts";
+
+export interface DeliveryOptions extends CourierOptions {
+  spool: Spool;
+  /** The destination's name in the spool's books. */
+  name: string;
+  batchSize: number;
+  flushIntervalMs: number;
+  /** Told of spooled events that can no longer be read. */
+  onDamage(count: number): void;
+  /** Called when the offset has moved. */
+  onProgress(): void;
+}
+
+interface Flight {
+  startedAt: number;
+  settlement?: Settlement;
+}
+
+/** A chunk that has been under way this long no longer keeps a small one waiting. */
+const OVERDUE_MS = 10_000;
+/** Chunks that may be settled and wait for an earlier one, since the offset moves in order. */
+const MAX_FLIGHTS = 256;
+const DISK_RETRY_MS = 1000;
+
+/** Moves a task's spooled events to one destination, from that destination's own offset. */
+export class Delivery {
+  readonly courier: Courier;
+  /** Set when no more events will come, so that a partial batch does not wait. */
+  #hurried = false;
+  #diskProblem: string | undefined;
+  readonly #options: DeliveryOptions;
+  readonly #flights: Flight[] = [];
+  /** The number of the first event that is not in flight. */
+  #next = 0;
+
+  constructor(options: DeliveryOptions) {
+    this.#options = options;
+    this.courier = new Courier(options);
+  }
+
+  get destination(): Destination {
+    return this.#options.destination;
+  }
+
+  get problem(): string | undefined {
+    return this.#diskProblem ?? this.courier.problem;
+  }
+
+  hurry(): void {
+    this.#hurried = true;
+    this.#options.spool.changes.ring();
+  }
+
+  /** Runs until the abort. Rejects with a GoneError, or when the database is damaged. */
+  async run(signal: AbortSignal): Promise<void> {
+    const { spool, name, destination, onProgress } = this.#options;
+    const failure = new AbortController();
+    const active = AbortSignal.any([signal, failure.signal]);
+    const jobs = new Set<Promise<void>>();
+    const own = (job: Promise<void>) => {
+      const owned = job.catch((error) => failure.abort(error)).finally(() => jobs.delete(owned));
+      jobs.add(owned);
+    };
+    this.#flights.length = 0;
+    this.#next = spool.books(name).next;
+    while (!active.aborted) {
+      let wait = DISK_RETRY_MS;
+      try {
+        if (this.#settle()) {
+          onProgress();
+          if (spool.pending(name) === 0 && destination.rest) own(destination.rest(false, active));
+        }
+        for (wait = this.#dueIn(); wait <= 0; wait = this.#dueIn()) own(this.#launch(active));
+        this.#diskProblem = undefined;
+      } catch (error) {
+        if (isDamage(error)) failure.abort(error);
+        this.#diskProblem = `cannot use the spool: ${messageOf(error)}`;
+        wait = DISK_RETRY_MS;
+      }
+      await spool.changes.wait(active, wait);
+    }
+    await Promise.all(jobs);
+    if (!signal.aborted) throw failure.signal.reason;
+  }
+
+  /** Books the finished chunks at the front. True if there were any. */
+  #settle(): boolean {
+    const before = this.#flights.length;
+    while (this.#flights[0]?.settlement) {
+      this.#options.spool.settle(this.#options.name, this.#flights[0].settlement);
+      this.#flights.shift();
+    }
+    return this.#flights.length < before;
+  }
+
+  /** How long until another chunk should leave. Only full chunks share the way, so a slow receiver gets larger ones. */
+  #dueIn(): number {
+    const { spool, destination, batchSize, flushIntervalMs } = this.#options;
+    const waiting = spool.task.events - this.#next;
+    const flying = this.#flights.filter((flight) => !flight.settlement);
+    const window = this.courier.problem ? 1 : destination.limits.window;
+    const maxFlights = destination.stableChunks ? 1 : MAX_FLIGHTS;
+    if (waiting === 0 || flying.length >= window || this.#flights.length >= maxFlights) return Infinity;
+    if (waiting >= destination.limits.events || this.#hurried) return 0;
+    const latest = flying.at(-1);
+    if (latest) return latest.startedAt + OVERDUE_MS - performance.now();
+    if (waiting >= batchSize) return 0;
+    const age = Date.now() - (spool.readAt(this.#next) ?? 0);
+    // A negative age means that the clock was set back.
+    return age < 0 ? 0 : flushIntervalMs - age;
+  }
+
+  #launch(signal: AbortSignal): Promise<void> {
+    const { spool, name, destination, onDamage } = this.#options;
+    const from = this.#next;
+    const { claimed } = spool.books(name);
+    const limits =
+      claimed > from
+        ? { events: claimed - from, bytes: Infinity }
+        : { events: destination.limits.events, bytes: this.courier.maxBytes };
+    const slice = spool.read(from, limits);
+    const { count } = slice.kind === "documents" ? slice.documents : slice;
+    if (destination.stableChunks && claimed <= from) spool.claim(name, from + count);
+    if (slice.kind === "damaged") onDamage(count);
+    const flight: Flight = { startedAt: performance.now() };
+    this.#flights.push(flight);
+    this.#next += count;
+
+    const id = `${spool.task.epoch}-${from}-${count}-`;
+    const fate =
+      slice.kind === "documents"
+        ? this.courier.deliver({ ...slice.documents, id, novel: slice.novel, suspect: false }, signal)
+        : Promise.resolve(slice.kind === "shed" ? { count, dead: [], skipped: count } : damaged(count, slice.data));
+    return fate.then((settlement) => {
+      flight.settlement = settlement;
+      spool.changes.ring();
+    });
+  }
+}
+
+/** A dead letter for each event. The first holds the batch's bytes, for whoever wants to salvage them. */
+function damaged(count: number, data: Buffer): Settlement {
+  const reason = "its batch was damaged on disk";
+  const salvage = JSON.stringify({ zstd_base64: data.toString("base64") });
+  const dead = Array.from({ length: count }, (_, index) => ({ reason, document: index === 0 ? salvage : "{}" }));
+  return { count, dead, skipped: 0 };
+}

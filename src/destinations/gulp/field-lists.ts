@@ -1,0 +1,62 @@
+import { type Documents, NEWLINE, pack } from "../../events/documents.ts";
+import { Bell } from "../../system/wait.ts";
+
+const FIRST_INTERVAL_MS = 15_000;
+const MAX_INTERVAL_MS = 600_000;
+/** Lets the fields that come with a burst of events share one update. */
+const SETTLE_MS = 2000;
+const MAX_SOURCES = 1000;
+const HEAD = /^\{"bridge.context":"(?:[^"\\]|\\.)*","bridge.source":"(?:[^"\\]|\\.)*"/;
+
+/**
+ * Keeps the fields that Gulp offers the analyst for each source up to date. Gulp rereads the sources of a chunk with
+ * `last=true`, so that is one document of each, which it already has, and is sent ever more rarely.
+ */
+export class FieldLists {
+  /** A stored document of each source that has new fields, by its opening. */
+  readonly #samples = new Map<string, string>();
+  readonly #hurry = new Bell();
+  #dueAt = 0;
+  #intervalMs = FIRST_INTERVAL_MS;
+  #update: Promise<void> | undefined;
+
+  constructor(private readonly send: (samples: Documents, signal: AbortSignal) => Promise<void>) {}
+
+  /** Takes note of stored documents that may have new fields. */
+  note({ bytes }: Documents): void {
+    let head = Buffer.alloc(0);
+    for (let start = 0, end = 0; start < bytes.length && this.#samples.size < MAX_SOURCES; start = end + 1) {
+      end = bytes.indexOf(NEWLINE, start);
+      if (head.length > 0 && head.compare(bytes, start, Math.min(end, start + head.length)) === 0) continue;
+      const document = bytes.toString("utf8", start, end);
+      const opening = HEAD.exec(document)?.[0] ?? "";
+      head = Buffer.from(opening);
+      if (document.length < (this.#samples.get(opening)?.length ?? Infinity)) this.#samples.set(opening, document);
+    }
+  }
+
+  /** Updates the lists when that is due, or `now`. Never rejects: what fails is tried at the next call. */
+  update(now: boolean, signal: AbortSignal): Promise<void> {
+    if (this.#samples.size === 0) return this.#update ?? Promise.resolve();
+    if (this.#update && !now) return Promise.resolve();
+    this.#hurry.ring();
+    const update = this.#run(this.#update, now, signal).finally(() => {
+      if (this.#update === update) this.#update = undefined;
+    });
+    this.#update = update;
+    return update;
+  }
+
+  async #run(earlier: Promise<void> | undefined, now: boolean, signal: AbortSignal): Promise<void> {
+    if (earlier) await earlier;
+    if (!now) await this.#hurry.wait(signal, Math.max(SETTLE_MS, this.#dueAt - performance.now()));
+    const samples = [...this.#samples];
+    if (samples.length === 0 || signal.aborted) return;
+    this.#samples.clear();
+    this.#dueAt = performance.now() + this.#intervalMs;
+    this.#intervalMs = Math.min(MAX_INTERVAL_MS, this.#intervalMs * 2);
+    await this.send(pack(samples.map(([, document]) => document)), signal).catch(() => {
+      for (const [opening, document] of samples) this.#samples.set(opening, document);
+    });
+  }
+}

@@ -1,0 +1,131 @@
+import { z } from "zod";
+import type { Documents } from "../../events/documents.ts";
+import type { Gulp } from "../../gulp/client.ts";
+import { failureOf, GulpError } from "../../gulp/errors.ts";
+import { sleep } from "../../system/wait.ts";
+import type { Outcome } from "../destination.ts";
+import { costOf, Pace } from "./pace.ts";
+import type { Requests } from "./requests.ts";
+import { multipart } from "./upload.ts";
+
+/** A request with `last=true` always ends, unless its worker dies. */
+const LAST_PATIENCE_MS = 60_000;
+
+const record = z.object({
+  status: z.string(),
+  errors: z.array(z.string()).nullish(),
+  data: z.object({ records_ingested: z.number(), records_skipped: z.number(), records_failed: z.number() }),
+});
+
+type RequestRecord = z.output<typeof record>;
+
+const storedIn = ({ data }: RequestRecord) => data.records_ingested + data.records_skipped;
+
+export interface IngestOptions {
+  gulp: Gulp;
+  requests: Requests;
+  operationId: string;
+  payload(count: number): string;
+}
+
+/** Uploads chunks to one operation, and waits until Gulp's counters show them in the index. */
+export class Ingest {
+  readonly #pace = new Pace();
+  /** The cost of the chunks in flight. */
+  #load = 0;
+
+  constructor(private readonly options: IngestOptions) {}
+
+  /** The cheap way. False does not say why: every failure leaves the counters at 0. */
+  async confirm(documents: Documents, signal: AbortSignal): Promise<boolean> {
+    const result = await this.#request(documents, false, signal);
+    return result !== undefined && storedIn(result) >= documents.count;
+  }
+
+  /** With `last=true`, which costs more, but makes Gulp say what went wrong and update its lists of fields. */
+  async diagnose(documents: Documents, signal: AbortSignal): Promise<Outcome> {
+    const result = await this.#request(documents, true, signal);
+    if (!result) return { kind: "retry", reason: "Gulp accepted a batch and never started on it" };
+    if (storedIn(result) >= documents.count) return { kind: "stored" };
+    if (result.status !== "done") return { kind: "retry", reason: `Gulp left a batch ${result.status}, unconfirmed` };
+    const errors = result.errors?.join("\n").trim();
+    const rejected = Number(errors ? /Exception: failed=(\d+)/.exec(errors)?.[1] : result.data.records_failed);
+    if (rejected > 0) {
+      const reason = `Gulp rejected ${rejected} of ${documents.count} documents`;
+      return { kind: "refused", reason, restStored: rejected < documents.count };
+    }
+    if (!errors) return { kind: "refused", reason: "Gulp dropped a document without saying why" };
+    // The rest of Gulp's trace can quote addresses with their passwords.
+    const cause = errors.match(/\w+(Error|Exception|Timeout)\b/g)?.at(-1) ?? "an unknown error";
+    if (/\b413\b/.test(errors.split("\n").at(-1) ?? ""))
+      return { kind: "too-large", reason: "OpenSearch answered 413" };
+    return { kind: "retry", reason: `Gulp cannot write to OpenSearch (${cause})` };
+  }
+
+  async #request(documents: Documents, last: boolean, signal: AbortSignal): Promise<RequestRecord | undefined> {
+    const { requests } = this.options;
+    const id = requests.open();
+    this.#load += costOf(documents.count);
+    try {
+      await this.#upload(id, documents, last, signal);
+      const result = await this.#await(id, documents.count, last, signal);
+      if (result?.status === "ongoing") await requests.close(id, signal);
+      else if (result) requests.forget(id);
+      return result;
+    } finally {
+      this.#load -= costOf(documents.count);
+      requests.abandon(id);
+    }
+  }
+
+  async #upload(id: string, documents: Documents, last: boolean, signal: AbortSignal): Promise<void> {
+    const { gulp, requests, operationId, payload } = this.options;
+    try {
+      await gulp.call({
+        method: "POST",
+        route: "/ingest_raw",
+        query: { operation_id: operationId, ws_id: "gulp-bridge", req_id: id, last },
+        upload: multipart(payload(documents.count), documents),
+        signal,
+      });
+    } catch (error) {
+      if (error instanceof GulpError && !error.mayHaveArrived) requests.forget(id);
+      throw error;
+    }
+  }
+
+  /** Polls until the request has done what it will. Undefined if Gulp has no record of it. */
+  async #await(id: string, count: number, last: boolean, signal: AbortSignal): Promise<RequestRecord | undefined> {
+    const pace = this.#pace;
+    const sentAt = performance.now();
+    const elapsed = () => performance.now() - sentAt;
+    // Chunks that are sent meanwhile share Gulp's time with this one, and put its answer off.
+    let load = this.#load;
+    while (elapsed() < pace.expectedMs(load) && !signal.aborted) {
+      await sleep(pace.expectedMs(load) - elapsed(), signal);
+      load = Math.max(load, this.#load);
+    }
+    for (let polls = 1; ; polls++) {
+      const polledAt = elapsed();
+      const result = await this.#poll(id, signal);
+      load = Math.max(load, this.#load);
+      const stored = result !== undefined && storedIn(result) >= count;
+      if (stored && !last) pace.learn(load, polledAt, polls);
+      const ended = result && (result.status !== "ongoing" || (!last && storedIn(result) > 0));
+      // A slow poll shows a busy Gulp, which a second copy of the chunk would not help.
+      const patience = pace.patienceMs(load) + 10 * (elapsed() - polledAt) + (last && result ? LAST_PATIENCE_MS : 0);
+      if (ended || polledAt > patience) return result;
+      await sleep(Math.min(pace.againInMs(polledAt), patience - polledAt + 1), signal);
+    }
+  }
+
+  async #poll(id: string, signal: AbortSignal): Promise<RequestRecord | undefined> {
+    try {
+      const query = { obj_id: id };
+      return await this.options.gulp.call({ method: "GET", route: "/request_get_by_id", query, reply: record, signal });
+    } catch (error) {
+      if (failureOf(error) === "not-found") return undefined;
+      throw error;
+    }
+  }
+}

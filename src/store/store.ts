@@ -1,0 +1,93 @@
+import { mkdirSync, statfsSync } from "node:fs";
+import { join } from "node:path";
+import { ConflictError, codeOf, InputError, messageOf } from "../system/errors.ts";
+import { type Db, type Opened, openDatabase } from "./database.ts";
+import { FieldNames } from "./field-names.ts";
+import { lockState } from "./lock.ts";
+import { OpenRequests } from "./open-requests.ts";
+import { registration } from "./schema.ts";
+import { Spool } from "./spool.ts";
+import { prepareSpoolQueries, type SpoolQueries } from "./spool-queries.ts";
+import { type TaskRow, TaskTable } from "./tasks.ts";
+
+export type Registration = typeof registration.$inferSelect;
+
+/** Free pages that are not worth giving back to the file system. */
+const SPARE_PAGES = 1024;
+
+export const databasePath = (folder: string): string => join(folder, "agent.db");
+
+/** A state folder, held by this process alone. */
+export class Store {
+  readonly db: Db;
+  readonly fresh: boolean;
+  readonly damage: Opened["damage"];
+  readonly tasks: TaskTable;
+  readonly openRequests: OpenRequests;
+  readonly fieldNames: FieldNames;
+  readonly #queries: SpoolQueries;
+
+  private constructor(
+    readonly folder: string,
+    private readonly unlock: () => void,
+  ) {
+    ({ db: this.db, fresh: this.fresh, damage: this.damage } = openDatabase(databasePath(folder)));
+    this.tasks = new TaskTable(this.db);
+    this.openRequests = new OpenRequests(this.db);
+    this.fieldNames = new FieldNames(this.db);
+    this.#queries = prepareSpoolQueries(this.db);
+  }
+
+  /** Throws a ConflictError if another process holds the folder. */
+  static open(folder: string): Store {
+    let unlock: (() => void) | undefined;
+    try {
+      mkdirSync(folder, { recursive: true, mode: 0o700 });
+      unlock = lockState(folder);
+      return new Store(folder, unlock);
+    } catch (error) {
+      unlock?.();
+      if (error instanceof ConflictError || error instanceof InputError) throw error;
+      const denied = /^(EACCES|EROFS|SQLITE_(CANTOPEN|READONLY))/.test(codeOf(error) ?? "");
+      const mend = denied ? "; run as the folder's owner, or set state_dir to one that this user may write" : "";
+      throw new Error(`cannot open the state in ${folder}: ${messageOf(error)}${mend}`, { cause: error });
+    }
+  }
+
+  spool(task: TaskRow): Spool {
+    return new Spool(this.db, this.#queries, task);
+  }
+
+  get registration(): Registration | undefined {
+    return this.db.select().from(registration).get();
+  }
+
+  saveRegistration(row: Registration): void {
+    this.db.transaction((tx) => {
+      tx.delete(registration).run();
+      tx.insert(registration).values(row).run();
+    });
+  }
+
+  /** Bytes that can still be written: on the disk, and in pages that the file holds but does not use. */
+  get room(): number {
+    const { bavail, bsize } = statfsSync(this.folder);
+    return bavail * bsize + this.#pragma("freelist_count") * this.#pragma("page_size");
+  }
+
+  /** Gives the space of a delivered backlog back, a slice at a time. True if there is more to give. */
+  shrink(): boolean {
+    if (this.#pragma("auto_vacuum") === 0 || this.#pragma("freelist_count") <= SPARE_PAGES) return false;
+    this.db.$client.query("PRAGMA incremental_vacuum(256)").all();
+    return true;
+  }
+
+  close(): void {
+    this.db.$client.close();
+    this.unlock();
+  }
+
+  #pragma(name: string): number {
+    return Number(this.db.$client.query(`PRAGMA ${name}`).values()[0]?.[0]);
+  }
+}
