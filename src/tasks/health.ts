@@ -1,3 +1,6 @@
+import { PRIMARY, type Spool } from "../store/spool.ts";
+import { VERSION } from "../system/version.ts";
+
 export type TaskStatus = "ongoing" | "stopped" | "done" | "failed";
 
 /** One destination's books. */
@@ -49,4 +52,58 @@ export interface Health {
   active_tasks_count: number;
   tasks: TaskHealth[];
   version: string;
+}
+
+/** What only a running bridge knows of a task. */
+export interface LiveState {
+  errors: number;
+  /** By destination. The primary's includes the source's. */
+  problems: Record<string, string | undefined>;
+}
+
+export const mirrorKey = (connection: string): string => `mirror:${connection}`;
+export const mirrorName = (destination: string): string => destination.slice(mirrorKey("").length);
+
+export function describeTask(spool: Spool, live: LiveState = { errors: 0, problems: {} }): TaskHealth {
+  const { task, first } = spool;
+  const countsOf = (destination: string) => {
+    const { next, confirmed, dead, skipped } = spool.books(destination);
+    const shed = Math.max(0, first - next);
+    return { confirmed, spooled: task.events - next - shed, dead_letters: dead, skipped: skipped + shed };
+  };
+  const { skipped: _, ...delivered } = countsOf(PRIMARY);
+  const waitingSince = spool.readAt(spool.books(PRIMARY).next) ?? Date.now();
+  const mirrors = spool.destinations
+    .filter((destination) => destination !== PRIMARY)
+    .map((key) => [mirrorName(key), { ...countsOf(key), last_error: live.problems[key] ?? null }]);
+  return {
+    id: task.id,
+    bridge_id: task.bridgeId,
+    param: JSON.stringify(task.pluginParams),
+    operation_id: task.operationId,
+    status: task.status,
+    counts: { read: task.events + task.filtered, ...delivered, filtered: task.filtered, gaps: task.gaps },
+    lag_seconds: Math.max(0, Date.now() - waitingSince) / 1000,
+    newest_event: task.newest === null ? null : new Date(task.newest).toJSON(),
+    spool_bytes: spool.bytesFrom(0),
+    errors: live.errors,
+    last_error: task.error ?? live.problems[PRIMARY] ?? null,
+    mirrors: Object.fromEntries(mirrors),
+  };
+}
+
+const isAtWork = ({ status, counts }: TaskHealth) =>
+  status === "ongoing" || (status === "stopped" && counts.spooled > 0);
+
+/** A task that is over does not keep others' data from flowing; nor does a mirror. */
+export function describeBridge(tasks: TaskHealth[], ownProblems: (string | undefined)[]): Health {
+  const all = [...ownProblems, ...tasks.map((task) => isAtWork(task) && task.last_error)];
+  const problems = [...new Set(all.filter((problem) => typeof problem === "string"))];
+  return {
+    status: problems.length > 0 ? `degraded: ${problems[0]?.slice(0, 300)}` : "ready",
+    problems,
+    active_tasks_count: tasks.filter((task) => task.status === "ongoing").length,
+    tasks,
+    version: VERSION,
+  };
 }
