@@ -1,4 +1,15 @@
-import { closeSync, mkdirSync, openSync, readdirSync, readSync, renameSync, rmSync, writeSync } from "node:fs";
+import {
+  closeSync,
+  fstatSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmSync,
+  writeSync,
+} from "node:fs";
 import { join } from "node:path";
 import { bootId, type TestEntry } from "./journal-entries.ts";
 import { journalRemote } from "./journal-remote.ts";
@@ -129,7 +140,15 @@ export class LiveJournal {
     return this.#inTurn(async () => {
       const archives = readdirSync(this.directory).filter((name) => name.includes("@"));
       archives.sort((a, b) => a.slice(-41).localeCompare(b.slice(-41)));
-      for (const name of archives.slice(0, Math.max(archives.length - keep, 0))) rmSync(join(this.directory, name));
+      for (const name of archives.slice(0, Math.max(archives.length - keep, 0))) {
+        // journald frees the space at once: a reader that has the file open finds zeros.
+        withFile(join(this.directory, name), (fd) => {
+          const { size } = fstatSync(fd);
+          rmSync(join(this.directory, name));
+          ftruncateSync(fd, 0);
+          ftruncateSync(fd, size);
+        });
+      }
     });
   }
 

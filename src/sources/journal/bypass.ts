@@ -6,17 +6,24 @@ const MAX_DOUBLINGS = 20;
 /** Up to this distance only the cursor's own sequence is skipped. Beyond it the others are too, by time. */
 const NEAR = 64;
 
+export interface Bypass {
+  /** Undefined where nothing follows the stretch. */
+  next: Cursor | undefined;
+  /** How many entries the stretch has, if that is known. */
+  count: number | undefined;
+}
+
 /**
  * Looks for the nearest entry that journalctl can print beyond a stretch on which it fails.
  *
  * @param last The entry before the stretch, unless that starts the journal.
  * @param step The arguments of a run that fails.
- * @returns `next` is undefined where nothing follows the stretch. No result: the failure is not that of some entries.
+ * @returns Undefined if the failure is not that of some entries.
  */
 export async function findBypass(
   { where, step, last }: { where: string[]; step: string[]; last: Cursor | undefined },
   signal: AbortSignal,
-): Promise<{ next: Cursor | undefined } | undefined> {
+): Promise<Bypass | undefined> {
   // Often only an entry's content is at fault, and its address can be had.
   const { entries } = await peek([...step, "--output-fields=_BOOT_ID"], last ? 2 : 1, signal);
   const culprit = cursorOf(entries[last ? 1 : 0]);
@@ -44,5 +51,5 @@ export async function findBypass(
   }
   // A journalctl that failed for another reason and has just recovered must not cost an entry.
   for (let check = 0; check < 3; check++) if (!(await peek(step, Infinity, signal)).failure) return undefined;
-  return signal.aborted ? undefined : found;
+  return signal.aborted ? undefined : { ...found, count: working <= NEAR ? working : undefined };
 }

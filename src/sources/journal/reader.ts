@@ -215,7 +215,7 @@ export class JournalReader {
       const failing = [...args, ...step, ...(anchor ? [`--cursor=${anchor.text}`] : [])];
       const found = await findBypass({ where, step: failing, last: anchor }, this.signal);
       if (!found || (found.next ? this.#trail.hasRead(found.next) : !isLast)) return undefined;
-      this.#trail.bypass(found.next, outcome.failure);
+      this.#trail.bypass(found, outcome.failure);
       this.#recover();
       yield* this.#collector.take();
       return found.next ? AGAIN : { kind: "complete" };

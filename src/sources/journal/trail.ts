@@ -1,4 +1,5 @@
 import type { Gap } from "../../events/notices.ts";
+import type { Bypass } from "./bypass.ts";
 import { bootOf, type Cursor, nanos, parseCursor } from "./cursor.ts";
 import type { Headless, JournalFile } from "./files.ts";
 import type { Backfill, Holes, Mark, Place } from "./position.ts";
@@ -65,8 +66,10 @@ export class Trail {
 
   /** Whether the numbers show that nothing lies between what has been read and this entry. */
   leadsTo({ sequence, number }: Cursor): boolean {
-    if (this.#marks.get(sequence)?.[0] === number - 1 || this.cursor?.number === number - 1) return true;
-    return this.#marks.has(sequence) && this.#marks.values().some((mark) => mark[0] === number - 1);
+    const own = this.#marks.get(sequence);
+    if (!own) return false;
+    if (own[0] === number - 1 || this.cursor?.number === number - 1) return true;
+    return !this.lost && this.#marks.values().some((mark) => mark[0] === number - 1);
   }
 
   /** Whether holes are being summed up, so that one more needs no second look. */
@@ -114,7 +117,7 @@ export class Trail {
     if (!isKnown) {
       const first = Math.min(...skipped.map((file) => file.first));
       if (skipped.length > 0) this.#gap("journal_corrupt", { ...range, count: at.number - first });
-      else if (this.lost) this.#gap("journal_wiped", range);
+      else if (this.lost && !this.#isNewUser(at, files)) this.#gap("journal_wiped", range);
       else if (!this.cursor && !this.backfill && at.number > 1) {
         this.#gap("journal_vacuumed", { ...range, count: at.number - 1 });
       }
@@ -148,9 +151,8 @@ export class Trail {
   }
 
   /** Goes on at `next`, past entries on which journalctl fails. */
-  bypass(next: Cursor | undefined, failure: string): void {
-    const isKnown = next && this.#marks.has(next.sequence);
-    const count = isKnown ? next.number - this.#lastBefore(next) - 1 : 0;
+  bypass({ next, count: estimate }: Bypass, failure: string): void {
+    const count = next && this.#marks.has(next.sequence) ? next.number - this.#lastBefore(next) - 1 : estimate;
     this.#gap("journal_unreadable", { from: this.cursor?.time, to: next?.time, count: count || undefined }, failure);
     if (next) this.advance({ ...next, number: next.number - 1 });
     this.cursor = next ?? this.cursor;
@@ -211,6 +213,11 @@ export class Trail {
   #lastBefore({ sequence, number }: Cursor): number {
     const latest = this.cursor?.number ?? 0;
     return Math.max(this.numberIn(sequence), latest < number ? latest : 0);
+  }
+
+  /** Whether a new sequence takes up the counter of one that is still there. */
+  #isNewUser({ number }: Cursor, files: JournalFile[]): boolean {
+    return this.cursor?.number === number - 1 && files.some((file) => file.sequence === this.cursor?.sequence);
   }
 
   /**
