@@ -1,9 +1,8 @@
 import { expect, test } from "bun:test";
-import { mkdtempDisposableSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { intakeSchema } from "../../src/config/intake.ts";
 import { startIntake } from "../../src/sources/intake/server.ts";
 import { InputError } from "../../src/system/errors.ts";
+import { scratchFolder } from "../support/scratch.ts";
 import { KEY, memoryLog, openIntake } from "./harness.ts";
 
 test.each(["", "Bearer", "Bearer wrong", `Bearer ${KEY}x`, `Bearer ${KEY.slice(0, -1)}`, KEY])(
@@ -65,8 +64,7 @@ test("says which port is taken", async () => {
 });
 
 test("refuses TLS files that hold no certificate", async () => {
-  using folder = mkdtempDisposableSync(`${tmpdir()}/intake-`);
-  const file = `${folder.path}/not.pem`;
+  const file = `${scratchFolder()}/not.pem`;
   await Bun.write(file, "not a certificate");
   await expect(openIntake({ tls: { cert_file: file, key_file: file } })).rejects.toThrow(/intake\.tls needs/);
 });

@@ -7,17 +7,6 @@ import { createIntakeSource } from "../../src/sources/intake/source.ts";
 
 export const KEY = "key-of-apps";
 
-export async function until(condition, what = String(condition)) {
-  for (const deadline = Date.now() + 20_000; !(await condition()); await Bun.sleep(5)) {
-    if (Date.now() > deadline) throw new Error(`never came true: ${what}`);
-  }
-}
-
-export function freePort() {
-  using server = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
-  return server.port;
-}
-
 export function memoryLog() {
   const lines = [];
   const write = (line) => lines.push(line);

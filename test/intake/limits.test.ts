@@ -1,7 +1,8 @@
 import { afterEach, expect, setSystemTime, test } from "bun:test";
 import { once } from "node:events";
 import { connect } from "node:net";
-import { KEY, openIntake, until } from "./harness.ts";
+import { waitFor } from "../support/wait.ts";
+import { KEY, openIntake } from "./harness.ts";
 
 const MIB = 2 ** 20;
 const limited = (limits) => openIntake({ channels: { apps: { key: KEY, ...limits } } });
@@ -110,8 +111,8 @@ test("bodies share bounded room: the surplus gets 429, and stalled ones give way
     const { status } = await unfinished(intake, `Content-Length: ${10 * MIB}`, "a".repeat(9 * MIB));
     status.then((code) => statuses.push(code));
   }
-  await until(() => statuses.length >= 2);
-  await until(async () => (await intake.post("/ingest", "b".repeat(7 * MIB))).status === 200);
-  await until(() => statuses.length === 3);
+  await waitFor(() => statuses.length >= 2);
+  await waitFor(async () => (await intake.post("/ingest", "b".repeat(7 * MIB))).status === 200);
+  await waitFor(() => statuses.length === 3);
   expect(statuses).toEqual([429, 429, 429]);
-}, 30_000);
+});

@@ -111,4 +111,4 @@ test("no damaged request makes the intake fail", async () => {
     expect((await intake.post("/v1/logs", body)).status).toBeOneOf([200, 400]);
   });
   await fc.assert(property, { seed: 11, numRuns: 600 });
-}, 20_000);
+});

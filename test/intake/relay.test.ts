@@ -3,7 +3,8 @@ import { createRelayDestination } from "../../src/destinations/relay/destination
 import { pack, unpack } from "../../src/events/documents.ts";
 import { createEncoder } from "../../src/events/encoder.ts";
 import { gapEvent } from "../../src/events/notices.ts";
-import { freePort, KEY, memoryLog, openIntake } from "./harness.ts";
+import { freePort } from "../support/scratch.ts";
+import { KEY, memoryLog, openIntake } from "./harness.ts";
 
 const time = "1772366400000000000";
 const openRelay = (channel = {}, settings = {}) =>

@@ -1,6 +1,7 @@
 import { afterEach, expect, setSystemTime, test } from "bun:test";
 import { ConflictError, InputError } from "../../src/system/errors.ts";
-import { KEY, openIntake, until } from "./harness.ts";
+import { waitFor } from "../support/wait.ts";
+import { KEY, openIntake } from "./harness.ts";
 
 const LINE = '{"time": "2026-03-01T12:00:00Z", "message": "same"}';
 const sequences = (intake) => intake.documents.map((document) => document["event.sequence"]);
@@ -13,7 +14,7 @@ test("answers only once the batch is on disk, and lets waiting requests share a 
   intake.spool.held = commit.promise;
   let answers = 0;
   const posts = Array.from({ length: 40 }, () => intake.post("/ingest", LINE).finally(() => answers++));
-  await until(() => intake.spool.waiting);
+  await waitFor(() => intake.spool.waiting);
   await fetch(intake.url);
   expect(answers).toBe(0);
   commit.resolve();
@@ -37,7 +38,7 @@ test("a full spool is a 429 with Retry-After, also for requests that were waitin
   const commit = Promise.withResolvers();
   intake.spool.held = commit.promise;
   const first = intake.post("/ingest", "first");
-  await until(() => intake.spool.waiting);
+  await waitFor(() => intake.spool.waiting);
   const waiting = intake.post("/ingest", "waiting");
   await fetch(intake.url);
   intake.spool.full = true;

@@ -5,7 +5,9 @@ import { connect } from "node:net";
 import fc from "fast-check";
 import { intakeSchema } from "../../src/config/intake.ts";
 import { Framer, MAX_MESSAGE_BYTES } from "../../src/sources/intake/syslog/framing.ts";
-import { freePort, openIntake, until } from "./harness.ts";
+import { freePort } from "../support/scratch.ts";
+import { waitFor } from "../support/wait.ts";
+import { openIntake } from "./harness.ts";
 
 const line = (text) => `<34>1 2026-03-01T12:00:00Z router fw 7 - - ${text}`;
 const counted = (text) => `${Buffer.byteLength(text)} ${text}`;
@@ -35,9 +37,9 @@ async function openSyslog({ senders = ["127.0.0.0/31"], idle = false } = {}) {
 test("takes both TCP framings and UDP, and names the sender", async () => {
   await using intake = await openSyslog();
   await intake.tcp(`${line("a")}\r\n\n${counted(line("b\nc"))}${line("d")}\0${line("unended")}`);
-  await until(() => intake.documents.length === 4);
+  await waitFor(() => intake.documents.length === 4);
   await intake.udp([line("same"), `${line("same")}\n`, "no header at all"]);
-  await until(() => intake.documents.length === 7);
+  await waitFor(() => intake.documents.length === 7);
   expect(intake.messages).toEqual(["a", "b\nc", "d", "unended", "same", "same", "no header at all"]);
   expect(intake.documents[0]).toMatchObject({
     "@timestamp": "1772366400000000000",
@@ -53,7 +55,7 @@ test("ignores senders that are not listed, and warns once", async () => {
   await intake.tcp(`${line("stranger")}\n`, "127.0.0.2");
   await intake.udp([line("stranger")], "127.0.0.2");
   await intake.udp([line("listed")]);
-  await until(() => intake.documents.length > 0);
+  await waitFor(() => intake.documents.length > 0);
   expect(intake.messages).toEqual(["listed"]);
   expect(intake.log.lines.filter((text) => text.includes("127.0.0.2"))).toHaveLength(1);
 });
@@ -72,9 +74,9 @@ test("what came without a task is counted in a gap event once one starts", async
   const { problems } = intake.createSource("apps");
   await intake.udp([line("a"), line("b")]);
   await intake.tcp(`${line("c")}\n`);
-  await until(() => problems()[0]?.endsWith(": 3"));
+  await waitFor(() => problems()[0]?.endsWith(": 3"));
   await intake.startTask();
-  await until(() => intake.documents.length > 0);
+  await waitFor(() => intake.documents.length > 0);
   expect(intake.documents).toMatchObject([
     { "event.action": "gap", "event.reason": "syslog_no_task", "bridge.missing": 3 },
   ]);
@@ -86,13 +88,13 @@ test("a full spool makes a TCP sender wait, and loses nothing", async () => {
   intake.spool.full = true;
   const sent = intake.tcp(`${line("x".repeat(10_000))}\n`.repeat(1500));
   await intake.udp([line("small")]);
-  await until(() => intake.spool.refusals > 1);
+  await waitFor(() => intake.spool.refusals > 1);
   expect(intake.documents).toEqual([]);
   intake.spool.full = false;
   await sent;
-  await until(() => intake.spool.batches.reduce((sum, batch) => sum + batch.documents.count, 0) === 1501);
+  await waitFor(() => intake.spool.batches.reduce((sum, batch) => sum + batch.documents.count, 0) === 1501);
   expect(intake.documents.filter(isGap)).toEqual([]);
-}, 30_000);
+});
 
 test("every datagram is stored or counted, through a full spool and a full receive buffer", async () => {
   await using intake = await openSyslog();
@@ -100,18 +102,16 @@ test("every datagram is stored or counted, through a full spool and a full recei
   const big = line("x".repeat(30_000));
   intake.spool.full = true;
   let sent = 0;
-  await until(async () => {
+  for (; sent < 3000 && !problems().some((problem) => problem.includes("spool was full")); sent += 3) {
     await intake.udp([big, big, big]);
-    sent += 3;
-    return problems().some((problem) => problem.includes("spool was full"));
-  });
+  }
   await intake.udp(Array(600).fill(big));
   intake.spool.full = false;
-  await until(() => problems().length === 0);
-  await until(() => intake.documents.filter((document) => !isGap(document)).length + missing(intake) === sent + 600);
+  await waitFor(() => problems().length === 0);
+  await waitFor(() => intake.documents.filter((document) => !isGap(document)).length + missing(intake) === sent + 600);
   const causes = new Set(intake.documents.filter(isGap).map((gap) => gap["event.reason"]));
   expect([...causes]).toEqual(expect.arrayContaining(["syslog_spool_full", "syslog_udp_overflow"]));
-}, 60_000);
+});
 
 test("framing does not depend on where the stream is cut", () => {
   const message = fc.tuple(fc.boolean(), fc.string({ unit: "grapheme" }));
