@@ -200,6 +200,13 @@ describe.each([
   ],
   [
     "text",
+    "colours",
+    "\x1b[2m2026-03-15 14:30:05\x1b[0m \x1b[31mERROR\x1b[0m no",
+    { time: at(), fields: { "log.level": "error" } },
+  ],
+  ["syslog", "trailing spaces", `Mar 15 14:30:05 web1 sshd[812]: ${SSH}  `, { message: SSH, fields: SSH_LOGIN }],
+  [
+    "text",
     "glog",
     "W0315 14:30:05.250000       1 main.go:7] slow",
     { time: at("25"), fields: { "log.level": "warning" } },
@@ -233,7 +240,7 @@ describe.each([
 });
 
 describe("the journal's formats", () => {
-  const message = "two\n\nparts \r\n";
+  const message = "two\n\nparts \n";
   const fields = { __CURSOR: "s=a;i=1f", __REALTIME_TIMESTAMP: "1773585005250000", SYSLOG_IDENTIFIER: "app" };
   const head = Object.entries(fields).map((field) => `${field.join("=")}\n`);
   const entry = `${head.join("")}MESSAGE\n${String.fromCharCode(message.length)}\0\0\0\0\0\0\0${message}\n\n`;
@@ -284,6 +291,10 @@ describe("tables", () => {
     expect(parse("Date,Time,Event\n15.03.2026,14:30:05,x\n")[0].time).toBe(at());
   });
 
+  test("1.200 between semicolons is not taken for a fraction", () => {
+    expect(parse("user;bytes;ratio\nalice;1.200;1,5\n")[0].extra).toEqual({ bytes: "'1.200", ratio: "1,5" });
+  });
+
   test("a table without a header loses no row", () => {
     const body = "2026-03-15 14:30:05,alice,1\nunknown,bob,none\n2026-03-15 14:30:05,carol,3\n";
     expect(parse(body, "csv")).toMatchObject([{ time: at(), extra: { column2: "alice" } }, {}, {}]);
@@ -326,6 +337,19 @@ describe("a line that does not parse", () => {
     const [record] = parse('{"time":"01/02/2026 10:00","msg":"a"}');
     expect(record).toMatchObject({ time: undefined, message: "a", extra: { time: "01/02/2026 10:00" } });
     expect(record.fields["bridge.parse_error"]).toContain("date_order");
+  });
+
+  test("is marked within an indented array too", () => {
+    const records = parse('[\n  {\n    "a": NaN,\n    "b": 1\n  },\n  {\n    "a": 1\n  }\n]\n');
+    expect(records.map((record) => record.fields["bridge.parse_error"])).toEqual(["not valid json", undefined]);
+  });
+
+  test("is marked if its code page can only have been guessed wrong", () => {
+    const records = parse(Buffer.from("Größe\n\xe2\xf5\xee\xe4\n", "latin1"));
+    expect(records.map((record) => record.fields["bridge.parse_error"])).toEqual([
+      undefined,
+      expect.stringContaining("set encoding"),
+    ]);
   });
 
   test("is never dropped, whatever the format", () => {

@@ -15,7 +15,7 @@ const given = (value: string | undefined) =>
 const count = (value: string | undefined) => (value === "-" ? undefined : Number(value));
 
 function parse(text: string, { clock }: ParseContext): Parsed | undefined {
-  const match = LINE.exec(text.trimEnd());
+  const match = LINE.exec(text);
   if (!match) return undefined;
   const [, host, client = "", user, time = "", request, status, bytes, referrer, agent, rest] = match;
   const [, method, url, version] = REQUEST.exec(given(request) ?? "") ?? [];

@@ -37,8 +37,8 @@ function vote(lines: readonly string[]): FormatName | undefined {
       records++;
       for (const name of RECOGNISABLE) {
         const end = FORMATS[name].end?.(lines, at, context) ?? next;
-        const unfinished = name === "json" && end > lines.length;
-        if (!unfinished && !FORMATS[name].parse(lines.slice(at, end).join("\n").trimEnd(), context)) continue;
+        const isSpreadObject = name === "json" && end > next;
+        if (!isSpreadObject && !FORMATS[name].parse(lines.slice(at, end).join("\n").trimEnd(), context)) continue;
         votes.set(name, (votes.get(name) ?? 0) + 1);
         next = end;
         break;

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { decode } from "./decode.ts";
 import type { Layout } from "./detect.ts";
 import { PARSE_ERROR, type ParseContext, type Parsed, UNFINISHED } from "./format.ts";
@@ -15,6 +16,9 @@ export interface LogRecord extends Parsed {
 
 const SURELY_SYSLOG = /^<\d{1,3}>|^[A-Z][a-z]{2} +\d\d? [\d:]{8} \S+ \S+: |^\S{19,35} \S+ [\w./-]+\[\d+\]: /;
 
+/** Western words seldom have three such letters in a row, and no control characters. Other scripts, misread, do. */
+const MISREAD = /[\x80-\x9f]|[\xa0-\xff]\P{ASCII}{2}|\P{ASCII}{2}[\xa0-\xff]/u;
+
 const asBytes = (line: string) => Buffer.from(line).toString("latin1");
 
 /** Cuts lines into records and reads them. It keeps nothing between calls but the clock's `previous`. */
@@ -24,6 +28,8 @@ export class RecordReader {
   readonly #layout: Layout;
   readonly #context: ParseContext;
   readonly #multiline: Multiline;
+  /** Whether some of the lines were taken for Windows-1252. */
+  #guessed = false;
 
   constructor(layout: Layout, clock: Clock, multiline?: Multiline) {
     this.#layout = layout;
@@ -34,7 +40,10 @@ export class RecordReader {
 
   lines(bytes: Buffer): string[] {
     const { format, encoding, newline } = this.#layout;
-    if (!FORMATS[format].binary) return splitLines(decode(bytes, encoding), newline);
+    if (!FORMATS[format].binary) {
+      this.#guessed = encoding === "utf-8" && !isUtf8(bytes);
+      return splitLines(decode(bytes, encoding), newline);
+    }
     // An export that an editor has saved can no longer hold binary values.
     if (encoding !== "utf-8" || newline !== "\n") return splitLines(decode(bytes, encoding), newline).map(asBytes);
     const lines = bytes.toString("latin1").split("\n");
@@ -56,9 +65,10 @@ export class RecordReader {
   }
 
   /** The records in some text: one, but none in a blank line or a header, and several in a JSON array. */
-  read(text: string): LogRecord[] {
-    if (isBlank(text)) return [];
-    const { format, detected } = this.#layout;
+  read(original: string): LogRecord[] {
+    if (isBlank(original)) return [];
+    const { format, detected, table } = this.#layout;
+    const text = table || FORMATS[format].binary ? original : original.trimEnd();
     const parsed =
       (format === "text" && detected ? this.#recognise(text) : undefined) ??
       FORMATS[format].parse(text, this.#context) ??
@@ -66,7 +76,10 @@ export class RecordReader {
       this.#asText(text);
     const records = Array.isArray(parsed) ? parsed : [parsed];
     for (const record of records) {
-      record.original ??= text;
+      record.original ??= original;
+      if (this.#guessed && MISREAD.test(record.original)) {
+        record.fields[PARSE_ERROR] = "not UTF-8, and unlikely to be Windows-1252, as which it was read; set encoding";
+      }
       this.#context.clock.previous = record.time ?? this.#context.clock.previous;
     }
     return records as LogRecord[];

@@ -1,4 +1,5 @@
 import type { Fields } from "../event.ts";
+import { asText } from "../values.ts";
 import { type Format, PARSE_ERROR, type ParseContext, type Parsed, type Table, UNFINISHED } from "./format.ts";
 import { parseKeyed } from "./keyed.ts";
 import { isBlank, MAX_RECORD_LINES, parsePlain } from "./text.ts";
@@ -9,6 +10,8 @@ const SAMPLE_ROWS = 20;
 const MAX_COLUMNS = 1000;
 /** Names start with a letter, and hold neither a time nor an assignment. */
 const COLUMN_NAME = /^(?!.*\d:\d\d)[\p{L}@_#$%][^={}"]{0,80}$/u;
+const GROUPED = /^-?[1-9]\d{0,2}\.\d{3}$/;
+const DECIMAL_COMMA = /^-?\d+,\d+$/;
 /** Such a line is an event, and no title. */
 const STARTS_WITH_TIME = /^\W?(?:[\d/.-]{8,10}[T ]|[A-Z][a-z]{2} +\d\d? )\d\d?:\d\d/;
 
@@ -126,7 +129,13 @@ function parse(text: string, context: ParseContext): Parsed | Parsed[] | undefin
     return parsed;
   }
   const flat: Fields = Object.create(null);
-  for (const [index, column] of columns.entries()) if (cells[index]) flat[column] = cells[index];
+  for (const [index, column] of columns.entries()) {
+    const cell = cells[index];
+    if (!cell) continue;
+    // Where commas mark decimals, 1.200 may be a thousand and more: it stays text.
+    const unclear = GROUPED.test(cell) && (table.delimiter === ";" || cells.some((other) => DECIMAL_COMMA.test(other)));
+    flat[column] = unclear ? asText(cell) : cell;
+  }
   return parseKeyed(flat, text, clock);
 }
 

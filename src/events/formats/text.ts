@@ -44,7 +44,8 @@ export function endOfTrace(lines: readonly string[], start: number): number {
 
 export function parsePlain(text: string, { clock }: ParseContext): Parsed {
   const lineEnd = text.indexOf("\n");
-  const line = lineEnd < 0 ? text : text.slice(0, lineEnd);
+  const first = lineEnd < 0 ? text : text.slice(0, lineEnd);
+  const line = first.includes("\x1b") ? Bun.stripANSI(first) : first;
   const time = findTime(line, clock);
   const rest = (time && time.start <= 1 ? line.slice(time.end) : line).slice(0, LEVEL_SEARCH_LENGTH);
   const match = GLOG_LEVEL.exec(line) ?? LEVEL.exec(rest) ?? (time && FIRST_WORD.exec(rest));

@@ -31,6 +31,8 @@ export interface Listing {
   /** By key. */
   files: Map<string, ListedFile>;
   problems: string[];
+  /** The globs that match nothing. One task may list the paths of several distributions, so that alone is no problem. */
+  unmatched: string[];
   /** Set where files were left out for a limit. */
   overflow?: string;
   /** Whether a file was renamed while its folder was being listed. */
@@ -69,7 +71,7 @@ export function describeFailure(path: string, error: unknown): string {
 type Entry = Pick<Dirent, "name" | "isDirectory" | "isSymbolicLink">;
 
 class Lister {
-  readonly listing: Listing = { files: new Map(), problems: [], shifting: false };
+  readonly listing: Listing = { files: new Map(), problems: [], unmatched: [], shifting: false };
   readonly #selection: Selection;
   readonly #devices = new Map<string, bigint>();
   #entries = 0;
@@ -83,8 +85,7 @@ class Lister {
     const problems = this.listing.problems.length;
     this.#found = false;
     this.#walk(root, segments, true);
-    if (!this.#found && problems === this.listing.problems.length)
-      this.listing.problems.push(`no file matches ${text}`);
+    if (!this.#found && problems === this.listing.problems.length) this.listing.unmatched.push(text);
   }
 
   #walk(folder: string, segments: readonly Segment[], linked: boolean): void {
@@ -171,5 +172,7 @@ class Lister {
 export function listFiles(selection: Selection): Listing {
   const lister = new Lister(selection);
   for (const glob of selection.globs) lister.list(glob);
+  const { files, problems, unmatched } = lister.listing;
+  if (files.size === 0 && unmatched.length > 0) problems.push(`no file matches ${unmatched.join(", ")}`);
   return lister.listing;
 }

@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import { uptime } from "node:os";
 import { hostZone, parseZone } from "../../events/formats/zone.ts";
 import { InputError } from "../../system/errors.ts";
+import type { Log } from "../../system/log.ts";
 import { resolveAllowed } from "../allowed-path.ts";
 import { parseMoment } from "../moment.ts";
 import type { Source, SourceContext } from "../source.ts";
@@ -26,14 +27,15 @@ function momentOf(spelling: string | undefined, now: number): number | undefined
 }
 
 /** Refuses what the parameters themselves name. What a glob happens to match is a problem of that file alone. */
-function check(selection: Selection, follows: boolean): void {
+function check(selection: Selection, follows: boolean, log: Log): void {
   for (const { literal, root } of selection.globs) {
     resolveAllowed(literal ?? root, selection.allowPaths);
     if (literal && isSpecial(literal)) throw notAFile(literal);
   }
-  const { files, problems, overflow } = listFiles(selection);
+  const { files, problems, unmatched, overflow } = listFiles(selection);
   if (overflow) throw new InputError(overflow);
   if (files.size === 0 && !follows) throw new InputError(problems.slice(0, MAX_PROBLEMS).join("; "));
+  if (files.size > 0) for (const glob of unmatched) log.warn(`no file matches ${glob}`);
 }
 
 function isSpecial(path: string): boolean {
@@ -73,7 +75,7 @@ export function createFileSource(params: FileParams, context: SourceContext): So
     async begin() {
       const selection = select();
       await compileMultiline(params.multiline);
-      check(selection, follows());
+      check(selection, follows(), log);
       const tracker = new Tracker(selection, []);
       do await tracker.look(follows());
       while (tracker.unsettled);
