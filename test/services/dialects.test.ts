@@ -262,7 +262,7 @@ describe("Dynatrace's dialect", () => {
     expect((await api.post(Array(50_001).fill({}))).status).toBe(413);
     expect((await api.post({ content: "x".repeat(5.3e6) })).status).toBe(413);
     expect(api.shelf.messages).toEqual(["good"]);
-  }, 30_000);
+  });
 });
 
 describe("Guardian's dialect", () => {

@@ -7,7 +7,8 @@ import { nanosFromMillis } from "../../src/events/event.ts";
 import { SYSLOG_LEVELS } from "../../src/events/levels.ts";
 import { SERVICE_NAMES } from "../../src/services/index.ts";
 import { InputError } from "../../src/system/errors.ts";
-import { log, never, newEncoder, numbered, until } from "./support.ts";
+import { waitFor } from "../support/wait.ts";
+import { log, never, newEncoder, numbered } from "./support.ts";
 import * as vendors from "./vendors/index.ts";
 import { KEY, reply } from "./vendors/server.ts";
 
@@ -90,7 +91,7 @@ describe.each(Object.entries(vendors))("the mirror to %s", (name, Vendor) => {
       expect(kept === sent || (kept.endsWith("[truncated]") && sent.startsWith(kept.slice(0, -11)))).toBe(true);
     }
     expect(server.messages[5]).toBe(events[5]);
-  }, 30_000);
+  });
 
   test("holds the events when the key is wrong, and says so without the key", async () => {
     using server = new Vendor();
@@ -269,7 +270,7 @@ describe("rate limits", () => {
     const sends = numbered(limit + 2).map(async (message, index) => {
       if ((await mirrors[index % 2].send(chunkOf([message]), stop.signal)).kind === "stored") stored++;
     });
-    await until(() => stored >= limit);
+    await waitFor(() => stored >= limit);
     stop.abort();
     await Promise.all(sends);
     expect(server.requests).toHaveLength(limit);

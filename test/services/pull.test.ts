@@ -3,7 +3,8 @@ import { connectionSchema } from "../../src/config/connection.ts";
 import { pullParams } from "../../src/sources/pull/params.ts";
 import { createPullSource } from "../../src/sources/pull/source.ts";
 import { InputError } from "../../src/system/errors.ts";
-import { never, numbered, Shelf, until } from "./support.ts";
+import { waitFor } from "../support/wait.ts";
+import { never, numbered, Shelf } from "./support.ts";
 import { ndjson } from "./vendors/demandflow.ts";
 import { Bronto, DemandFlow, LogRack, Strix } from "./vendors/index.ts";
 import { KEY, reply } from "./vendors/server.ts";
@@ -33,7 +34,7 @@ function follow(server, { shelf = new Shelf(), ...params } = {}) {
   const done = shelf.fill(source, stop.signal);
   async function settle(requests = 12) {
     const enough = server.requests.length + requests;
-    await until(() => server.requests.length >= enough);
+    await waitFor(() => server.requests.length >= enough);
   }
   async function end() {
     stop.abort();
@@ -58,7 +59,7 @@ describe.each(Object.entries({ LogRack, DemandFlow, Strix }))("a pull from %s", 
     expect(Math.max(...shelf.batchBytes)).toBeLessThan(1.2 * 2 ** 20);
     expect(shelf.receipts.size).toBeLessThan(1000);
     expect(server.offences).toEqual([]);
-  }, 30_000);
+  });
 
   test("goes on exactly once when it is stopped after every batch", async () => {
     using server = Object.assign(new Vendor(), { rowLimit: 700 });
@@ -75,7 +76,7 @@ describe.each(Object.entries({ LogRack, DemandFlow, Strix }))("a pull from %s", 
       runs++;
     expect(sorted(shelf.messages)).toEqual(sorted(messages));
     expect(runs).toBeGreaterThan(2);
-  }, 30_000);
+  });
 
   test("takes the events from since up to until", async () => {
     using server = new Vendor();
@@ -106,16 +107,16 @@ describe.each(Object.entries({ LogRack, DemandFlow, Strix }))("a pull from %s", 
     server.add(first, "first");
     {
       await using running = follow(server, { shelf });
-      await until(() => shelf.documents.length === 1);
+      await waitFor(() => shelf.documents.length === 1);
       server.add(first, "its twin in time");
       server.add(Date.now() - 200_000, "late");
       server.add(Date.now(), "fresh");
-      await until(() => shelf.documents.length >= 4);
+      await waitFor(() => shelf.documents.length >= 4);
       await running.settle();
     }
     server.add(Date.now() - 100_000, "late while stopped");
     await using running = follow(server, { shelf });
-    await until(() => shelf.documents.length >= 5);
+    await waitFor(() => shelf.documents.length >= 5);
     await running.settle();
     expect(sorted(shelf.messages)).toEqual(["first", "fresh", "its twin in time", "late", "late while stopped"]);
   });
@@ -131,12 +132,12 @@ describe.each(Object.entries({ LogRack, DemandFlow, Strix }))("a pull from %s", 
     ]) {
       server.intercept = failure;
       server.add(Date.now(), words);
-      await until(() => running.source.problems()[0]?.startsWith(`cannot pull from theirs (${name}): ${words}`));
+      await waitFor(() => running.source.problems()[0]?.startsWith(`cannot pull from theirs (${name}): ${words}`));
       server.intercept = undefined;
-      await until(() => running.shelf.messages.includes(words) && running.source.problems().length === 0);
+      await waitFor(() => running.shelf.messages.includes(words) && running.source.problems().length === 0);
     }
     expect(running.shelf.documents).toHaveLength(3);
-  }, 30_000);
+  });
 
   test("refuses a wrong key at the start, but not an outage", async () => {
     using server = new Vendor();
@@ -260,9 +261,9 @@ describe("a pull from Strix", () => {
     const ms = Date.now() - 5000;
     for (const _ of [1, 2]) server.add(ms, "same");
     await using running = follow(server);
-    await until(() => running.shelf.documents.length >= 2);
+    await waitFor(() => running.shelf.documents.length >= 2);
     server.add(ms, "same");
-    await until(() => running.shelf.documents.length >= 3);
+    await waitFor(() => running.shelf.documents.length >= 3);
     await running.settle();
     expect(running.shelf.documents.map((event) => event["event.sequence"])).toEqual([0, 1, 2]);
   });
@@ -273,7 +274,7 @@ describe("a pull from Strix", () => {
     const shelf = await pull(server, { since: iso(PAST), until: iso(PAST + 10) });
     expect(sorted(shelf.messages)).toEqual(numbered(10));
     expect(server.requests.length).toBeGreaterThan(3);
-  }, 30_000);
+  });
 
   test("sends the query and the fractal in the body, with the query token", async () => {
     using server = new Strix();
@@ -302,7 +303,7 @@ describe("a pull from DemandFlow", () => {
     using server = new DemandFlow();
     const messages = seed(server, 2500, { group: 2500 });
     expect(sorted((await pull(server, { since: iso(PAST), until: iso(PAST + 1) })).messages)).toEqual(sorted(messages));
-  }, 30_000);
+  });
 
   test.each([
     ["an error record", (line) => `${line}\n{"_type":"error","message":"throttled","entity":"LOG"}\n`],
@@ -378,7 +379,7 @@ describe("a pull from LogRack", () => {
     await running.settle(3);
     const ms = Date.now();
     for (const message of numbered(700)) server.add(ms, message, { ingestedAt: iso(ms) });
-    await until(() => running.shelf.documents.length >= 700);
+    await waitFor(() => running.shelf.documents.length >= 700);
     await running.settle();
     expect(sorted(running.shelf.messages)).toEqual(sorted(numbered(700)));
   });
@@ -389,7 +390,7 @@ describe("a pull from LogRack", () => {
     await running.settle(3);
     server.add(Date.now() - 4 * HOUR, "before since");
     server.add(Date.now() - 2 * HOUR, "very late");
-    await until(() => running.shelf.documents.length > 0);
+    await waitFor(() => running.shelf.documents.length > 0);
     await running.settle();
     expect(running.shelf.messages).toEqual(["very late"]);
   });
@@ -400,7 +401,7 @@ describe("a pull from LogRack", () => {
     await running.settle(3);
     const ms = Date.now() + 20;
     for (const message of numbered(600)) server.add(ms - HOUR, message, { ingestedAt: iso(ms) });
-    await until(() => running.shelf.gaps > 0);
+    await waitFor(() => running.shelf.gaps > 0);
     await running.settle();
     expect(running.shelf.documents).toHaveLength(501);
     expect(running.shelf.documents.at(-1)["event.reason"]).toBe("late_events");

@@ -1,19 +1,24 @@
 import { unpack } from "../../src/events/documents.ts";
 import { createEncoder } from "../../src/events/encoder.ts";
 import { createLog } from "../../src/system/log.ts";
+import { afterTest } from "../support/scratch.ts";
 
 export const log = createLog("silent");
 export const newEncoder = () => createEncoder({ context: "web-1", budget: { admit: () => true } });
 export const numbered = (count, word = "event") => Array.from({ length: count }, (_, index) => `${word} ${index}`);
 export const never = () => new Promise(() => {});
 
-export async function until(condition) {
-  const deadline = Date.now() + 20_000;
-  while (!condition()) {
-    if (Date.now() > deadline) throw new Error(`never true: ${condition}`);
-    await Bun.sleep(5);
-  }
+/** A vendor's server that stops when the current test ends. */
+export function serve(Vendor, changes = {}) {
+  const server = Object.assign(new Vendor(), changes);
+  afterTest(() => server[Symbol.dispose]());
+  return server;
 }
+
+export const connectionsOf = (servers, more = {}) =>
+  Object.fromEntries(Object.entries(servers).map(([name, server]) => [name, server.connection(more)]));
+
+export const messagesOf = (documents) => documents.map(({ message }) => message).sort();
 
 /** Keeps what a source yields, as the spool would. */
 export class Shelf {
