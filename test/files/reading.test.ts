@@ -1,10 +1,8 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { renameSync, utimesSync } from "node:fs";
 import fc from "fast-check";
-import { numbered, read, Task, text, useFolders } from "./support.ts";
+import { folder, numbered, read, Task, text } from "./support.ts";
 
-setDefaultTimeout(30_000);
-const folder = useFolders();
 const MIB = 2 ** 20;
 
 describe("the last line", () => {

@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import {
   closeSync,
   copyFileSync,
@@ -12,10 +12,7 @@ import {
 } from "node:fs";
 import { gzipSync, zstdCompressSync } from "node:zlib";
 import fc from "fast-check";
-import { numbered, read, Task, text, useFolders } from "./support.ts";
-
-setDefaultTimeout(30_000);
-const folder = useFolders();
+import { folder, numbered, read, Task, text } from "./support.ts";
 
 function shift(logs) {
   for (let n = 30; n > 0; n--) {
@@ -117,9 +114,9 @@ test("any mix of writes, rotations and restarts gives every line once", async ()
       expect(task.gaps).toEqual([]);
       expect((await read(task.params)).ids.toSorted()).toEqual(task.ids.toSorted());
     }),
-    { seed: 6, numRuns: Number(process.env.PROPERTY_RUNS ?? 40) },
+    { seed: 6, numRuns: 40 },
   );
-}, 600_000);
+});
 
 describe("a rotation that is caught halfway", () => {
   test("does not send the copy of a file that is about to be truncated", async () => {

@@ -1,4 +1,4 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { chmodSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { relative } from "node:path";
 import { OpenFile } from "../../src/sources/file/content.ts";
@@ -6,10 +6,7 @@ import { parseGlob } from "../../src/sources/file/globs.ts";
 import { listFiles, MAX_FILES } from "../../src/sources/file/listing.ts";
 import { fileParams } from "../../src/sources/file/params.ts";
 import { InputError } from "../../src/system/errors.ts";
-import { read, Task, useFolders } from "./support.ts";
-
-setDefaultTimeout(30_000);
-const folder = useFolders();
+import { folder, read, Task } from "./support.ts";
 
 describe("globs", () => {
   test.each([

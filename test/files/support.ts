@@ -1,50 +1,34 @@
-import { afterEach } from "bun:test";
-import {
-  appendFileSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  statSync,
-  utimesSync,
-  writeFileSync,
-} from "node:fs";
-import { tmpdir } from "node:os";
+import { appendFileSync, mkdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { unpack } from "../../src/events/documents.ts";
 import { createEncoder } from "../../src/events/encoder.ts";
 import { fileParams } from "../../src/sources/file/params.ts";
 import { createFileSource } from "../../src/sources/file/source.ts";
+import { scratchFolder } from "../support/scratch.ts";
+import { waitFor } from "../support/wait.ts";
 
 const silent = { debug() {}, info() {}, warn() {}, error() {}, child: () => silent };
 
-/** A folder for each test, with what it takes to play a writer and a rotator in it. */
-export function useFolders() {
-  const made = [];
-  afterEach(() => {
-    for (const folder of made.splice(0)) rmSync(folder, { recursive: true, force: true });
-  });
-  return () => {
-    const root = mkdtempSync(join(tmpdir(), "bridge-files-"));
-    made.push(root);
-    const at = (name) => join(root, name);
-    return {
-      root,
-      at,
-      write(name, data) {
-        mkdirSync(dirname(at(name)), { recursive: true });
-        writeFileSync(at(name), data);
-        return at(name);
-      },
-      append: (name, data) => appendFileSync(at(name), data),
-      gzip(name) {
-        const { atimeMs, mtimeMs } = statSync(at(name));
-        writeFileSync(at(`${name}.gz`), gzipSync(readFileSync(at(name))));
-        utimesSync(at(`${name}.gz`), atimeMs / 1000, mtimeMs / 1000);
-        rmSync(at(name));
-      },
-    };
+/** A folder for the current test, with what it takes to play a writer and a rotator in it. */
+export function folder() {
+  const root = scratchFolder();
+  const at = (name) => join(root, name);
+  return {
+    root,
+    at,
+    write(name, data) {
+      mkdirSync(dirname(at(name)), { recursive: true });
+      writeFileSync(at(name), data);
+      return at(name);
+    },
+    append: (name, data) => appendFileSync(at(name), data),
+    gzip(name) {
+      const { atimeMs, mtimeMs } = statSync(at(name));
+      writeFileSync(at(`${name}.gz`), gzipSync(readFileSync(at(name))));
+      utimesSync(at(`${name}.gz`), atimeMs / 1000, mtimeMs / 1000);
+      rmSync(at(name));
+    },
   };
 }
 
@@ -112,10 +96,8 @@ export class Task {
     };
   }
 
-  async until(condition) {
-    for (const deadline = Date.now() + 20_000; !condition(this); await Bun.sleep(10)) {
-      if (Date.now() > deadline) throw new Error(`still waiting for ${condition}, with ${JSON.stringify(this.lines)}`);
-    }
+  until(condition) {
+    return waitFor(condition);
   }
 
   reaches(count) {

@@ -20,7 +20,7 @@ const INDENTED_TIME = /^\s+\[?(?:\d{4}-\d\d-\d\d[T ]|[A-Z][a-z]{2} +\d\d? )\d\d:
 const TRACE_HEADING = /^(?:Caused by: |Traceback \(most recent|During handling of the|The above exception was)/;
 const EXCEPTION = /^[\w.$]{1,200}(?:Error|Exception|Throwable|Interrupt|Exit)(?::|$)/;
 
-export const isBlank = (line: string): boolean => !(line.charCodeAt(0) > 32) && line.trim() === "";
+export const isBlank = (line: string): boolean => line.trim() === "";
 
 /** The end of a record that takes in each following line that `continues` it, and the blank lines among them. */
 export function endOfRun(lines: readonly string[], start: number, continues: (line: string) => boolean): number {

@@ -30,6 +30,9 @@ const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "
 /** A wrong zone or a fast clock can put a line this far after its file's last change. */
 const YEAR_SLACK_MS = 2 * 86_400_000;
 const SEARCHED_CHARACTERS = 200;
+const ZERO = "0".charCodeAt(0);
+/** By the length of a fraction, the zeros that make it nanoseconds. */
+const PADDING = Array.from({ length: 9 }, (_, length) => "0".repeat(9 - length));
 
 const MONTH = `(?<monthName>${MONTHS.join("|")})[a-z]{0,6}\\.?`;
 const WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?";
@@ -58,7 +61,7 @@ const SPELLINGS: [date: string, rest: string][] = [
 const WHOLE = SPELLINGS.map(([date, rest]) => new RegExp(`^${date}(?:${rest})?(?: [a-z]{3,4})?$`, "i"));
 const WITHIN = SPELLINGS.map(([date, rest]) => new RegExp(`(?<!\\d)${date}${rest}(?!\\d)`, "i"));
 /** Nearly every machine-written time: worth a path without named groups. */
-const RFC_3339 = /^(\d{4})-(\d\d)-(\d\d)[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,9}))?(Z|[+-]\d\d:\d\d)$/;
+const RFC_3339 = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:\d\d)?$/;
 const EPOCH = /^(\d{9,19})(?:[.,](\d+))?$/;
 const LEADING_EPOCH = /^\[?(1\d{9}(?:\.\d{3,9}|\d{3})?)\b/;
 
@@ -74,7 +77,9 @@ function sinceMidnight(hour: number, minute: number, second: number): number {
   return hour < 24 && minute < 60 && second <= 60 ? ((hour * 60 + minute) * 60 + second) * 1000 : Number.NaN;
 }
 
-const nanos = (ms: number, fraction = "") => `${ms / 1000}${fraction.padEnd(9, "0").slice(0, 9)}`;
+const nanos = (ms: number, fraction = "") => `${ms / 1000}${fraction.slice(0, 9)}${PADDING[fraction.length] ?? ""}`;
+
+const inZone = (wall: number, { zone, previous }: Clock) => (Number.isNaN(wall) ? wall : zone(wall, previous));
 
 function monthAndDay(parts: Parts, clock: Clock): [month: number, day: number] | undefined {
   if (parts.monthName) return [MONTHS.indexOf(parts.monthName.toLowerCase()) + 1, Number(parts.day)];
@@ -95,13 +100,9 @@ function assemble(text: string, parts: Parts, clock: Clock): Reading {
     Number(parts.second ?? 0),
   );
   const offset = parts.zone ? parseOffset(parts.zone) : undefined;
-  const inYear = (year: number) => {
-    const wall = startOfDay(year, ...date) + time;
-    if (offset !== undefined || Number.isNaN(wall)) return wall - (offset ?? 0);
-    return clock.zone(wall, clock.previous ? Number(clock.previous) / 1e6 : undefined);
-  };
   const year = Number(parts.year ?? guessYear(date, clock.reference));
-  const ms = inYear(year >= 100 ? year : year + (year < 70 ? 2000 : 1900));
+  const wall = startOfDay(year >= 100 ? year : year + (year < 70 ? 2000 : 1900), ...date) + time;
+  const ms = offset === undefined ? inZone(wall, clock) : wall - offset;
   return ms >= 0 ? { time: nanos(ms, parts.fraction) } : { error: `"${text}" is not a valid time` };
 }
 
@@ -113,14 +114,16 @@ function guessYear([month, day]: [number, number], reference: number): number {
   return latest;
 }
 
-function fromRfc3339(text: string): string | undefined {
-  const match = RFC_3339.exec(text);
-  if (!match) return undefined;
-  const ms =
-    startOfDay(Number(match[1]), Number(match[2]), Number(match[3])) +
-    sinceMidnight(Number(match[4]), Number(match[5]), Number(match[6])) -
-    (match[8] === "Z" ? 0 : (parseOffset(match[8] ?? "") ?? Number.NaN));
-  return ms >= 0 ? nanos(ms, match[7]) : undefined;
+function fromRfc3339(text: string, clock: Clock): string | undefined {
+  if (!RFC_3339.test(text)) return undefined;
+  const pair = (at: number) => text.charCodeAt(at) * 10 + text.charCodeAt(at + 1) - 11 * ZERO;
+  const wall = startOfDay(pair(0) * 100 + pair(2), pair(5), pair(8)) + sinceMidnight(pair(11), pair(14), pair(17));
+  const sign = text[text.length - 6];
+  const zoneLength = text.endsWith("Z") ? 1 : sign === "+" || sign === "-" ? 6 : 0;
+  const end = text.length - zoneLength;
+  const offset = zoneLength === 6 ? (sign === "+" ? 1 : -1) * sinceMidnight(pair(end + 1), pair(end + 4), 0) : 0;
+  const ms = zoneLength > 0 ? wall - offset : inZone(wall, clock);
+  return ms >= 0 ? nanos(ms, text.slice(20, end)) : undefined;
 }
 
 /** Seconds, milliseconds, microseconds or nanoseconds: between 1990 and 2262 their sizes do not overlap. */
@@ -135,7 +138,7 @@ function fromEpoch(text: string): string | undefined {
 /** Reads a value that is a time and nothing else, or says why it is none. */
 export function readTime(value: Value, clock: Clock): Reading {
   const text = String(value).trim();
-  const time = fromRfc3339(text) ?? fromEpoch(text);
+  const time = fromRfc3339(text, clock) ?? fromEpoch(text);
   if (time) return { time };
   for (const spelling of WHOLE) {
     const parts = spelling.exec(text)?.groups;

@@ -1,8 +1,8 @@
 /**
  * Turns a wall-clock reading (as if it were UTC, in milliseconds) into the moment. In the hour that repeats when
- * clocks go back, `previous`, the moment of the line before, tells which pass it is.
+ * clocks go back, `previous`, the nanoseconds of the line before, tells which pass it is.
  */
-export type Zone = (wall: number, previous?: number) => number;
+export type Zone = (wall: number, previous?: string) => number;
 
 export const ZONE_FORMS = 'an IANA name such as "Europe/Rome", "UTC", or an offset such as "+02:00"';
 
@@ -32,14 +32,16 @@ export function parseOffset(text: string): number | undefined {
 function changingZone(offsetAt: (moment: number) => number): Zone {
   let step = Number.NaN;
   let [first, second] = [0, 0];
-  return (wall, previous = -Infinity) => {
+  return (wall, previous) => {
     if (Math.floor(wall / STEP) !== step) {
       step = Math.floor(wall / STEP);
       const [before, after] = [offsetAt(wall - DAY), offsetAt(wall + DAY)];
       const fitting = [before, after].filter((offset) => offsetAt(wall - offset) === offset);
       [first, second] = [fitting[0] ?? before, fitting.at(-1) ?? before];
     }
-    const steppedBack = previous > wall - first + MINUTE && previous < wall - second + 60 * MINUTE;
+    if (first === second || previous === undefined) return wall - first;
+    const before = Number(previous) / 1e6;
+    const steppedBack = before > wall - first + MINUTE && before < wall - second + 60 * MINUTE;
     return wall - (steppedBack ? second : first);
   };
 }

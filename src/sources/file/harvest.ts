@@ -1,6 +1,6 @@
-import { pack } from "../../events/documents.ts";
 import type { Encoder } from "../../events/encoder.ts";
 import { type Event, millisFromNanos } from "../../events/event.ts";
+import { DocumentBuffer } from "../../events/journal/document-buffer.ts";
 import { type Gap, gapEvent } from "../../events/notices.ts";
 import type { Batch, Position } from "../source.ts";
 
@@ -16,7 +16,7 @@ export interface Range {
 export class Harvest {
   readonly #encoder: Encoder;
   readonly #range: Range;
-  #documents: string[] = [];
+  readonly #documents = new DocumentBuffer();
   #characters = 0;
   #filtered = 0;
   #gaps = 0;
@@ -28,7 +28,7 @@ export class Harvest {
   }
 
   get isEmpty(): boolean {
-    return this.#documents.length === 0 && this.#filtered === 0;
+    return this.#characters === 0 && this.#filtered === 0;
   }
 
   get isFull(): boolean {
@@ -54,19 +54,19 @@ export class Harvest {
 
   take(position: Position): Batch {
     const batch = {
-      documents: pack(this.#documents),
+      documents: this.#documents.take(),
       position,
       filtered: this.#filtered,
       gaps: this.#gaps,
       newest: this.#newest,
     };
-    [this.#documents, this.#characters, this.#filtered, this.#gaps, this.#newest] = [[], 0, 0, 0, undefined];
+    [this.#characters, this.#filtered, this.#gaps, this.#newest] = [0, 0, 0, undefined];
     return batch;
   }
 
   #push(event: Event): void {
     const document = this.#encoder.encode(event);
-    this.#documents.push(document);
+    this.#documents.add(document);
     this.#characters += document.length;
   }
 }
