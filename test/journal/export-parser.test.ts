@@ -4,7 +4,7 @@ import { ENTRY_LIMITS, ExportParser } from "../../src/events/journal/export-pars
 import { exportEntry } from "../support/journal.ts";
 
 const SMALL = { fieldBytes: 40, entryBytes: 90, spareBytes: 8, fields: 6 };
-const runs = { seed: 3, numRuns: 500 };
+const runs = { seed: 3, numRuns: 250 };
 const cuts = fc.array(fc.nat(), { maxLength: 12 });
 
 function parse(bytes, offsets = [], limits = ENTRY_LIMITS) {

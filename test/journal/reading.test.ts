@@ -74,6 +74,7 @@ test("takes `since` and `until` as times, and `boot` as the last boot", async ()
   expect(await numbers({ since: "-2h" })).toEqual([]);
   expect(await numbers({ since: "now" })).toEqual([]);
   expect(await numbers({ until: "2024-01-01" })).toEqual([]);
+  await expect(numbers({ since: "-1h", until: "-2h" })).rejects.toThrow("must not be later than until");
 });
 
 test("`since` leaves out older files and still follows", async () => {

@@ -1,14 +1,12 @@
 import { type Documents, NEWLINE } from "../documents.ts";
 
-const BLOCK_BYTES = 256 * 1024;
+const MAX_KEPT_BYTES = 2 * 2 ** 20;
 const [QUOTE, BACKSLASH] = [0x22, 0x5c];
 
 /** Collects documents as bytes. One is written piece by piece, within the room that `reserve` has made. */
 export class DocumentBuffer {
-  /** What has been taken from it is never written again. */
+  /** Written over and over, so that it stays in the processor's cache. */
   #bytes = Buffer.alloc(0);
-  #taken = 0;
-  #documentStart = 0;
   #at = 0;
   #count = 0;
 
@@ -19,24 +17,22 @@ export class DocumentBuffer {
   }
 
   take(): Documents {
-    const documents = { bytes: this.#bytes.subarray(this.#taken, this.#documentStart), count: this.#count };
-    this.#taken = this.#documentStart;
-    this.#count = 0;
+    const documents = { bytes: Buffer.allocUnsafe(this.#at), count: this.#count };
+    this.#bytes.copy(documents.bytes, 0, 0, this.#at);
+    if (this.#bytes.length > MAX_KEPT_BYTES) this.#bytes = Buffer.alloc(0);
+    this.#at = this.#count = 0;
     return documents;
   }
 
   reserve(bytes: number): void {
     if (this.#at + bytes <= this.#bytes.length) return;
-    const pending = this.#bytes.subarray(this.#taken, this.#at);
-    this.#bytes = Buffer.allocUnsafe(Math.max(BLOCK_BYTES, pending.length * 2 + bytes));
-    this.#documentStart -= this.#taken;
-    this.#taken = 0;
-    this.#at = pending.copy(this.#bytes);
+    const larger = Buffer.allocUnsafe(this.#at * 2 + bytes);
+    this.#bytes.copy(larger, 0, 0, this.#at);
+    this.#bytes = larger;
   }
 
   endDocument(): void {
     this.#bytes[this.#at++] = NEWLINE;
-    this.#documentStart = this.#at;
     this.#count++;
   }
 

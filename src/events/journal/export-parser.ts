@@ -12,7 +12,9 @@ export const ENTRY_LIMITS = {
   fields: 2048,
 };
 
-/** A value that is binary, long or split between chunks. */
+const MAX_HEAD_BYTES = 2048;
+
+/** A value that is binary, long or not ASCII. */
 interface OpenValue {
   name: Name;
   kept: Buffer[];
@@ -33,7 +35,7 @@ export class ExportParser {
   /** Of the current chunk, and of the current line, in the input. */
   #chunkOffset = 0;
   #lineOffset = 0;
-  /** The start of a line that does not yet tell what it is. */
+  /** The start of a short line, which is read when the rest has come. */
   #head: Buffer | undefined;
   #open: OpenValue | undefined;
   #skipsLine = false;
@@ -44,15 +46,14 @@ export class ExportParser {
 
   /** Gives the entries that end in this chunk. They refer to its bytes, which must stay as they are. */
   push(input: Buffer): Entry[] {
-    const head = this.#head;
-    this.#head = undefined;
-    if (head) {
-      // Joins only as much as tells what the line is.
-      const more = input.subarray(0, MAX_NAME_LENGTH + 9);
-      this.#read(Buffer.concat([head, more]));
-      return more.length < input.length ? this.push(input.subarray(more.length)) : this.#takeDone();
+    let at = 0;
+    while (this.#head && at < input.length) {
+      // Copies only the line that was split.
+      const end = input.indexOf(NEWLINE, at) + 1 || input.length;
+      this.#read(Buffer.concat([this.#head, input.subarray(at, end)]));
+      at = end;
     }
-    this.#read(input);
+    if (at < input.length) this.#read(input.subarray(at));
     return this.#takeDone();
   }
 
@@ -63,6 +64,10 @@ export class ExportParser {
 
   /** At the end of the input: gives a last entry that lacks its blank line. */
   end(): Entry[] {
+    if (this.#head?.includes("=") && !this.#head.includes(NEWLINE)) {
+      this.#read(Buffer.concat([this.#head, Buffer.of(NEWLINE)]));
+      this.#chunkOffset--;
+    }
     if (this.#head || this.#open?.binarySize !== undefined) this.#entry.damaged = true;
     if (this.#open) this.#closeValue(this.#open);
     this.#closeEntry(this.#chunkOffset + (this.#head?.length ?? 0));
@@ -78,6 +83,7 @@ export class ExportParser {
 
   #read(chunk: Buffer): void {
     const view = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
+    this.#head = undefined;
     let at = 0;
     while (at < chunk.length && !this.#head) {
       if (this.#open) at = this.#continueValue(this.#open, chunk, at);
@@ -112,15 +118,13 @@ export class ExportParser {
 
   /** Starts on `NAME=text`, or on `NAME`, a line break, eight bytes of size and as many of value. */
   #openValue(chunk: Buffer, start: number): number {
+    if (chunk.length - start < MAX_HEAD_BYTES && !chunk.includes(NEWLINE, start)) return this.#keepHead(chunk, start);
     const head = chunk.toString("latin1", start, start + MAX_NAME_LENGTH + 1);
     const length = head.search(/[=\n]/);
     const name = /^[A-Z_\d]+[=\n]/.test(head) ? new Name(head.slice(0, length)) : undefined;
     const binary = head[length] === "\n";
     const valueStart = start + length + (binary ? 9 : 1);
-    if (name ? valueStart > chunk.length : length < 0 && head.length <= MAX_NAME_LENGTH) {
-      this.#head = Buffer.from(chunk.subarray(start));
-      return start;
-    }
+    if (name && valueStart > chunk.length) return this.#keepHead(chunk, start);
     // No value has 4 GiB: the size is something else, such as the next line.
     if (!name || (binary && chunk.readUInt32LE(valueStart - 4) !== 0)) {
       // Between entries journalctl prints notes such as `-- No entries --`.
@@ -131,6 +135,11 @@ export class ExportParser {
     const binarySize = binary ? chunk.readUInt32LE(valueStart - 8) : undefined;
     this.#open = { name, kept: [], limit: this.#valueLimit(), size: 0, binarySize };
     return valueStart;
+  }
+
+  #keepHead(chunk: Buffer, start: number): number {
+    this.#head = Buffer.from(chunk.subarray(start));
+    return start;
   }
 
   #continueValue(open: OpenValue, chunk: Buffer, start: number): number {

@@ -14,6 +14,7 @@ const [ZERO, NINE] = [0x30, 0x39];
 interface Naming {
   /** What leads up to the value within `event.original`. */
   opening: Buffer;
+  isPlaced: boolean;
   /** The last document that had it. */
   document: number;
   /** By the shape of a value. */
@@ -63,9 +64,7 @@ export class Pieces {
       field.memo = this.#whole(naming, field);
       return field.memo as Piece | null;
     }
-    const ofAnyShape = naming.frames[0];
-    if (ofAnyShape && !ofAnyShape.json) return ofAnyShape;
-    const shape = isPlaced(field.name) ? 0 : shapeOf(field);
+    const shape = naming.isPlaced ? 0 : shapeOf(field);
     if (shape === undefined) return this.#whole(naming, field);
     naming.frames[shape] ??= this.#frame(naming, field);
     return naming.frames[shape] ?? null;
@@ -75,7 +74,7 @@ export class Pieces {
     let naming = this.#namings.get(name.text);
     if (!naming && this.#namings.size < MAX_NAMES) {
       const opening = Buffer.from(isRedundant(name.text) ? "" : `\\",\\"${name.text}\\":\\"`);
-      naming = { opening, document: 0, frames: [] };
+      naming = { opening, isPlaced: isPlaced(name.text), document: 0, frames: [] };
       this.#namings.set(name.text, naming);
     }
     name.memo = naming;
@@ -91,7 +90,7 @@ export class Pieces {
     // As it stands within a string, within the JSON that `event.original` holds as a string.
     const escaped = JSON.stringify(JSON.stringify(value)).slice(3, -3);
     const original = Buffer.from(isRedundant(name) ? "" : naming.opening + escaped);
-    const { fields, extra } = isPlaced(name) ? { fields: {}, extra: undefined } : mapField(name, value);
+    const { fields, extra } = naming.isPlaced ? { fields: {}, extra: undefined } : mapField(name, value);
     const [home, ...others] = Object.keys(fields);
     const json = home || extra ? this.#fragment(fields, extra) : undefined;
     if (json && WHOLE_DOCUMENT_FIELD.test(json.toString())) return null;
@@ -102,9 +101,11 @@ export class Pieces {
   #frame(naming: Naming, field: Field): Piece | undefined {
     const piece = this.#whole(naming, field);
     if (!piece) return undefined;
-    if (!piece.json) return { ...piece, original: isRedundant(field.name) ? piece.original : undefined };
+    if (!isRedundant(field.name)) piece.original = undefined;
+    if (!piece.json) return piece;
     const at = piece.json.lastIndexOf(field.value);
-    const closing = piece.json.subarray(at + field.value.length);
-    return { ...piece, original: undefined, json: piece.json.subarray(0, at), closing };
+    piece.closing = piece.json.subarray(at + field.value.length);
+    piece.json = piece.json.subarray(0, at);
+    return piece;
   }
 }

@@ -52,6 +52,11 @@ export async function startingPlace(params: JournalParams, context: SourceContex
   if (params.directory && params.namespace) {
     throw new InputError("directory and namespace exclude each other; name the namespace's own folder as directory");
   }
+  const [since, until] = [params.since, params.until].map((moment) => microsOf(moment, startedAt));
+  const kind = parseMoment(params.since, startedAt)?.kind;
+  if (kind === "time" && (since ?? 0) > (until ?? Infinity)) {
+    throw new InputError(`since (${params.since}) must not be later than until (${params.until})`);
+  }
   // The headers first: what is logged from here on lies beyond their marks.
   const { location, listing } = confine(params, allowPaths);
   checkDirectory(params, listing);
@@ -69,7 +74,6 @@ export async function startingPlace(params: JournalParams, context: SourceContex
   const marks = marksAtEnd(listing.files);
   const headlessBefore = (micros: number) =>
     listing.headless.filter(({ modifiedMs }) => modifiedMs * 1000 < micros).map(({ inode }) => inode);
-  const kind = parseMoment(params.since, startedAt)?.kind;
   if (kind === "now") {
     if (tail) {
       const [number = 0, time = 0] = marks[tail.sequence] ?? [];
@@ -84,7 +88,6 @@ export async function startingPlace(params: JournalParams, context: SourceContex
     const backfill = { marks, boot: bootOf(first) };
     return { cursor: first.text, marks: {}, backfill, headless: headlessBefore(first.time) };
   }
-  const since = microsOf(params.since, startedAt);
   const backfill = since && since > 0 ? { marks, since, tail: tail?.text } : { marks: {} };
   return { marks: {}, backfill, headless: headlessBefore(since ?? 0) };
 }

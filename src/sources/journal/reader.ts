@@ -16,7 +16,14 @@ import { createWatch, NOTICE_MS } from "./watch.ts";
 /** Failures in a row without a new entry: until the entries are suspected, and until a finite task gives up. */
 const FAILURES = { suspect: 3, giveUp: 10 };
 const RETRY = { firstMs: 100, maxMs: 5000 };
+/** Settling a doubt takes up to this many rounds. More of them without a new entry are spaced out. */
+const FREE_ROUNDS = 4;
 const AGAIN: Outcome = { kind: "again" };
+
+const holds = (files: JournalFile[], { sequence, number }: Cursor) =>
+  files.some((file) => file.sequence === sequence && file.last >= number);
+
+const identity = ({ inode, path }: JournalFile) => `${inode} ${path}`;
 
 type Step<Result = Outcome> = AsyncGenerator<Batch, Result>;
 
@@ -25,14 +32,15 @@ type Step<Result = Outcome> = AsyncGenerator<Batch, Result>;
  * follows. Whatever is in doubt ends the round, and the next one's fresh journalctl settles it.
  */
 export class JournalReader {
-  /** What keeps entries from being read. */
-  problem: string | undefined;
   readonly #collector: Collector;
   readonly #trail: Trail;
   readonly #passContext: PassContext;
   #location: Location = {};
   #listing: Listing = { files: [], headless: [], denied: [] };
+  #failure: string | undefined;
   #failures = 0;
+  /** Rounds in a row that have brought nothing. */
+  #idleRounds = 0;
 
   constructor(
     from: Position,
@@ -53,6 +61,12 @@ export class JournalReader {
     };
   }
 
+  /** What keeps entries from being read. */
+  get problems(): string[] {
+    const denied = this.#isPartial() ? [] : this.#listing.denied.slice(0, 1);
+    return [...(this.#failure ? [this.#failure] : []), ...denied.map((path) => `no permission to read ${path}`)];
+  }
+
   async *batches(): Step<void> {
     const endsAt = this.#passContext.until / 1000 + NOTICE_MS;
     while (!this.signal.aborted) {
@@ -61,8 +75,9 @@ export class JournalReader {
       if (outcome.kind === "complete" && !isLast) outcome = yield* this.#follow(endsAt);
       if (this.signal.aborted) return;
       if (outcome.kind === "failed") outcome = yield* this.#overcome(outcome.failure, isLast);
-      if (outcome.kind === "until" && !isLast) await this.#outwait(endsAt);
-      else if (outcome.kind === "until" || (outcome.kind === "complete" && isLast)) {
+      else if (++this.#idleRounds > FREE_ROUNDS)
+        await sleep(backoff(this.#idleRounds - FREE_ROUNDS, RETRY), this.signal);
+      if (isLast && (outcome.kind === "until" || outcome.kind === "complete")) {
         this.#trail.closeHoles();
         this.#collector.lines.flush();
         this.#recover();
@@ -71,15 +86,15 @@ export class JournalReader {
     }
   }
 
-  /** An entry from after `until` has come early, so the journal's clock is not the host's. */
-  #outwait(endsAt: number): Promise<void> {
-    return sleep(Math.min(endsAt - Date.now(), RETRY.maxMs), this.signal);
+  /** On the command line a user reads what they may see. The numbers of the rest are no gap. */
+  #isPartial(): boolean {
+    return !this.context.allowPaths && this.#listing.denied.length > 0;
   }
 
   #recover(): void {
-    if (this.problem) this.context.log.info("journalctl works again");
-    this.#failures = 0;
-    this.problem = undefined;
+    if (this.#failure) this.context.log.info("journalctl works again");
+    this.#failures = this.#idleRounds = 0;
+    this.#failure = undefined;
   }
 
   /** Where a run starts when it has no entry to start at. */
@@ -97,9 +112,11 @@ export class JournalReader {
       args: [...args, ...more],
       anchor,
       atBreak: (at, isFirst) => {
-        if (this.#listing.denied.length > 0 && !this.#trail.lost) return undefined;
+        if (this.#isPartial() && !this.#trail.lost) return undefined;
         if (!isFirst && !this.#trail.isRagged(at)) return AGAIN;
         const files = isFirst ? listFiles(this.#location).files : this.#listing.files;
+        // While journalctl looks at one file after the other, it can miss what is written to the first.
+        if (holds(files, at) && !holds(this.#listing.files, at)) return AGAIN;
         const skipped = isFirst ? this.#trail.unreadBefore(at, files) : [];
         if (skipped.some((file) => !file.truncated)) return { kind: "skipped" };
         this.#trail.explainBreak(at, files);
@@ -136,13 +153,18 @@ export class JournalReader {
     const unread = this.#trail.unread(all).sort((a, b) => a.first - b.first);
     const files = unread.filter((file) => !file.truncated);
     const haveMoved = () => {
-      const now = new Map(listFiles(this.#location).files.map(({ path, inode }) => [path, inode]));
-      return unread.some(({ path, inode }) => now.get(path) !== inode);
+      const now = new Set(listFiles(this.#location).files.map(identity));
+      return unread.some((file) => !now.has(identity(file)));
     };
+    const othersHaveGrown = () =>
+      this.#trail
+        .unread(listFiles(this.#location).files)
+        .some(({ path }) => !unread.some((file) => file.path === path));
     if (files.length > 0) {
       const atBreak = (at: Cursor) => {
-        if (!this.#trail.isRagged(at) && haveMoved()) return AGAIN;
-        if (this.#listing.denied.length === 0) this.#trail.explainBreak(at, all);
+        if (this.#isPartial()) return undefined;
+        if (!holds(all, at) || (!this.#trail.isRagged(at) && (haveMoved() || othersHaveGrown()))) return AGAIN;
+        this.#trail.explainBreak(at, all);
         return undefined;
       };
       const outcome = yield* runPass({ args: files.map(({ path }) => fileArg(path)), atBreak }, this.#passContext);
@@ -180,15 +202,15 @@ export class JournalReader {
     const pass: Pass = {
       args: [...locationArgs(this.#location), "--follow", "--no-tail", ...scope],
       anchor: !this.#trail.lost && (merges || boot === kernelBootId()) ? cursor : undefined,
-      atBreak: () => (this.#listing.denied.length > 0 ? undefined : AGAIN),
+      atBreak: () => (this.#isPartial() ? undefined : AGAIN),
       watch: createWatch({ location: this.#location, listing: this.#listing, collector: this.#collector, endsAt }),
     };
     return runPass(pass, this.#passContext);
   }
 
   async *#overcome(failure: string, isLast: boolean): Step {
-    if (failure !== this.problem) this.context.log.warn(`${failure}; trying again`);
-    this.problem = failure;
+    if (failure !== this.#failure) this.context.log.warn(`${failure}; trying again`);
+    this.#failure = failure;
     const failures = ++this.#failures;
     if (isLast && failures === FAILURES.giveUp) throw new Error(`cannot read the journal: ${failure}`);
     // At the first suspicion, and then ever more rarely.

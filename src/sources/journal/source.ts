@@ -13,6 +13,6 @@ export function createJournalSource(params: JournalParams, context: SourceContex
       reader = new JournalReader(from, params, context, signal);
       return reader.batches();
     },
-    problems: () => (reader?.problem ? [reader.problem] : []),
+    problems: () => reader?.problems ?? [],
   };
 }
