@@ -56,7 +56,9 @@ export const OVERFLOW_PAGES = Array.from({ length: 8 }, (_, page) => `bridge.ove
 /** The index types these by their first value, so the encoder has to keep each to one type. */
 const OWN: Table = {
   "": OVERFLOW_PAGES.join(" "),
-  bridge: "text truncated:boolean untrusted:boolean ambiguous:boolean missing:long time",
+  bridge: `text time:date time_missing:boolean truncated:boolean untrusted:boolean ambiguous:boolean damaged:boolean
+    parse_error line:long piece:long parts:long repeated:long missing:long sender`,
+  systemd: "unit user_unit slice user_slice cgroup invocation_id message_id transport namespace",
   auth: "method key_type key_fingerprint service terminal",
   auditd: "type serial:long session:long auid:long syscall key nametype op a0 a1 a2 a3 a4 a5 a6 a7",
 };

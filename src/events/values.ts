@@ -29,12 +29,16 @@ export function cut(text: string, maxBytes: number): string {
   return bytes.toString("utf8", 0, end) + mark;
 }
 
-/** What Java's `Long.parseLong` or `Double.parseDouble` may accept, and OpenSearch's default date formats. */
+/**
+ * What Java's `Long.parseLong` or `Double.parseDouble` may accept, and OpenSearch's default date formats,
+ * one of which is milliseconds with an optional point at the end.
+ */
 const DETECTED = new RegExp(
   [
     String.raw`^[+-]?\p{Nd}+$`,
     String.raw`^[\0- ]*[+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?[fFdD]?)[\0- ]*$`,
     String.raw`^[\0- ]*[+-]?0[xX][\da-fA-F.]+[pP][+-]?\d+[fFdD]?[\0- ]*$`,
+    String.raw`^[+-]*\d+(?:\.\d*)?\.?$`,
     String.raw`^[+-]?\d{4,}(?:[-/]\d\d){0,2}(?:T\S*| \d\d:\d\d:\d\d)?$`,
   ].join("|"),
   "u",
