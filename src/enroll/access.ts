@@ -1,0 +1,66 @@
+import {
+  changeMember,
+  createGroup,
+  findGranted,
+  findGroup,
+  type Grantable,
+  type Grantee,
+  type Group,
+  grant,
+  hasMember,
+  listGroups,
+  listOperations,
+  mayUse,
+} from "../gulp/accounts.ts";
+import type { Gulp } from "../gulp/client.ts";
+import { InputError } from "../system/errors.ts";
+import { ensure, patiently } from "./patience.ts";
+
+const NAMES_SHOWN = 20;
+
+/** Finds by the name that Gulp shows, or says what there is. */
+function pick<Named extends { id: string; name?: string | null }>(kind: string, wanted: string, all: Named[]): Named {
+  const found = all.find(({ id, name }) => [id, name?.toLowerCase()].includes(wanted.toLowerCase()));
+  if (found) return found;
+  const ids = all.map(({ id }) => id);
+  const shown = [...ids.slice(0, NAMES_SHOWN), ...(ids.length > NAMES_SHOWN ? ["..."] : [])].join(", ");
+  throw new InputError(`Gulp has no ${kind} "${wanted}"; create it first${shown && `, or name one of: ${shown}`}`);
+}
+
+/** The id of the operation with this id or name. */
+export const resolveOperation = (admin: Gulp, wanted: string): Promise<string> =>
+  patiently(async () => {
+    const found = await findGranted(admin, { obj_type: "operation", obj_id: wanted });
+    return (found ?? pick("operation", wanted, await listOperations(admin))).id;
+  });
+
+export const resolveGroup = (admin: Gulp, wanted: string): Promise<Group> =>
+  patiently(async () => (await findGroup(admin, wanted)) ?? pick("group", wanted, await listGroups(admin)));
+
+/** Makes the group of all hosts, unless it is there. */
+export async function provideHostsGroup(admin: Gulp, name: string): Promise<void> {
+  const exists = async () => {
+    const group = await findGroup(admin, name);
+    const excess = group?.permission.filter((right) => right !== "read" && right !== "ingest") ?? [];
+    if (excess.length === 0) return group !== undefined;
+    throw new InputError(`group ${name} would give every host the right to ${excess.join(", ")}; name another --group`);
+  };
+  await ensure(`group ${name}`, exists, () => createGroup(admin, name, "The hosts that run gulp-bridge"));
+}
+
+export function join(admin: Gulp, group_id: string, user_id: string): Promise<void> {
+  return ensure(
+    `the membership in ${group_id}`,
+    async () => hasMember(await findGroup(admin, group_id), user_id),
+    () => changeMember(admin, "add", { group_id, user_id }),
+  );
+}
+
+/** What is open to everybody is left so: its first grant would shut all others out. */
+export function allow(admin: Gulp, object: Grantable, grantee: Grantee): Promise<void> {
+  return ensure(
+    `the grant on ${object.obj_id}`,
+    async () => mayUse(await findGranted(admin, object), grantee),
+    () => grant(admin, object, grantee),
+  );
+}
