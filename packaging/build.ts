@@ -1,4 +1,4 @@
-import { $ } from "bun";
+import { resolve } from "node:path";
+import { compile, ROOT } from "./compile.ts";
 
-const outfile = process.argv[2] ?? "dist/gulp-bridge";
-await $`${process.execPath} build src/cli/main.ts --compile --splitting --format=esm --bytecode --minify --no-compile-autoload-dotenv --no-compile-autoload-bunfig --outfile ${outfile}`.quiet();
+await compile(resolve(process.argv[2] ?? `${ROOT}/dist/gulp-bridge`));

@@ -1,0 +1,25 @@
+import { join } from "node:path";
+import { $ } from "bun";
+
+export const ROOT = join(import.meta.dir, "..");
+
+const FLAGS = [
+  "--compile",
+  "--splitting",
+  "--format=esm",
+  "--bytecode",
+  "--minify",
+  // Drops the runtime's unused APIs and locales, which are nearly half of the file.
+  "--trim",
+  "--trim-locales=en",
+  // The working directory must not be able to inject settings or code.
+  "--no-compile-autoload-dotenv",
+  "--no-compile-autoload-bunfig",
+];
+
+/** Builds the executable. Tests, `npm start` and the package all come through here, so they run the same form. */
+export async function compile(outfile: string, moreFlags: string[] = []): Promise<void> {
+  const build = $`${process.execPath} build src/cli/main.ts ${FLAGS} ${moreFlags} --outfile ${outfile}`;
+  const { exitCode, stderr } = await build.cwd(ROOT).quiet().nothrow();
+  if (exitCode !== 0) throw new Error(`the build failed:\n${stderr}`);
+}
