@@ -1,0 +1,64 @@
+import { readdirSync } from "node:fs";
+import { $ } from "bun";
+import { journalRemote } from "./support/journal-remote.ts";
+
+/** Sets a suite up and runs it: `run.ts SUITE [arguments of bun test]`. Paths in place of the suite's own narrow it. */
+
+const REAL_GULP = "test/real-gulp/real-gulp";
+const APART = ["real", "deb", "soak", "bench"];
+
+const folders = readdirSync("test", { withFileTypes: true }).filter((entry) => entry.isDirectory());
+
+const SUITES = {
+  plain: { folders: folders.map(({ name }) => name).filter((name) => !APART.includes(name)), needsGulp: false },
+  soak: { folders: ["soak"], needsGulp: false },
+  gulp: { folders: ["e2e", "real"], needsGulp: true },
+  deb: { folders: ["deb"], needsGulp: true },
+};
+
+const [name, ...args] = process.argv.slice(2);
+const suite = SUITES[name];
+let child: Bun.Subprocess | undefined;
+let interrupted = false;
+
+async function runTests(env = {}): Promise<number> {
+  if (interrupted) return 1;
+  const isNarrowed = args.some((arg) => /^(\.\/)?test\//.test(arg));
+  const paths = isNarrowed ? [] : suite.folders.map((folder) => `./test/${folder}`);
+  child = Bun.spawn([process.execPath, "test", ...paths, ...args.map((arg) => arg.replace(/^test\//, "./$&"))], {
+    env: { ...process.env, ...env },
+    stdio: ["inherit", "inherit", "inherit"],
+  });
+  return child.exited;
+}
+
+async function isListening(port: number): Promise<boolean> {
+  const socket = await Bun.connect({ hostname: "127.0.0.1", port, socket: { data() {} } }).catch(() => undefined);
+  socket?.end();
+  return socket !== undefined;
+}
+
+async function runWithGulp(): Promise<number> {
+  const { GULP_URL, OPENSEARCH_URL, REAL_GULP_PORT = "18080" } = process.env;
+  if (GULP_URL && !OPENSEARCH_URL) throw new Error("with GULP_URL, also set OPENSEARCH_URL to that Gulp's OpenSearch");
+  if (GULP_URL) return runTests({ TEST_GULP: "real" });
+  const wasRunning = await isListening(Number(REAL_GULP_PORT));
+  try {
+    const started = Bun.spawn([REAL_GULP, "up"], { stderr: "inherit" });
+    const addresses = [...(await started.stdout.text()).matchAll(/(\w+_URL)=(\S+)/g)].map((match) => match.slice(1));
+    if ((await started.exited) !== 0) return 1;
+    return await runTests({ TEST_GULP: "real", ...Object.fromEntries(addresses) });
+  } finally {
+    if (!wasRunning) await $`${REAL_GULP} down`;
+  }
+}
+
+for (const signal of ["SIGINT", "SIGTERM"] as const) {
+  process.on(signal, () => {
+    interrupted = true;
+    child?.kill(signal);
+  });
+}
+if (suite.needsGulp) await $`test/install-packages ${name}`;
+journalRemote();
+process.exit(await (suite.needsGulp ? runWithGulp() : runTests()));
