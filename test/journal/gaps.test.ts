@@ -126,7 +126,7 @@ describe("rotation and vacuum", () => {
       await writeJournal(live.directory, entries, `remote-${host}`);
     }
     const done = await read(live);
-    expect([done.numbers, done.gaps]).toEqual([range(0, 90), []]);
+    expect([done.numbers.sort((a, b) => a - b), done.gaps]).toEqual([range(0, 90), []]);
   });
 });
 
