@@ -33,7 +33,7 @@ export function eventCode(code: string): string {
 
 /** Gulp guesses a number's unit by its size, and so misreads nanoseconds up to 10^18, which is September 2001. */
 export const isStorableTime = (nanos: string): boolean =>
-  nanos.length === 19 && nanos > "1000000000000000000" && nanos <= "9214646400000000000" && /^\d+$/.test(nanos);
+  /^(?!10{18})[1-8]\d{18}$/.test(nanos) || (/^9\d{18}$/.test(nanos) && nanos <= "9214646400000000000");
 
 /** A time that Gulp cannot store, for `bridge.time`. */
 export const spellTime = (nanos: string): string =>

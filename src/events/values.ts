@@ -2,8 +2,11 @@ import { isIP } from "node:net";
 import type { Value } from "./event.ts";
 import type { FieldType } from "./field-types.ts";
 
+const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff]/;
+
 /** A JSON string. A lone surrogate, which makes Gulp drop the whole chunk, becomes U+FFFD. */
-export const quote = (text: string): string => JSON.stringify(text.toWellFormed());
+export const quote = (text: string): string =>
+  NEEDS_ESCAPE.test(text) ? JSON.stringify(text.toWellFormed()) : `"${text}"`;
 
 export function asJson(value: unknown): string {
   try {
