@@ -64,6 +64,31 @@ test("refuses a body that is small as sent and huge once parsed or encoded", asy
   expect(intake.documents).toEqual([]);
 });
 
+test("refuses one record of too many parts, however it is wrapped, but takes a long one", async () => {
+  await using intake = await openIntake();
+  const pairs = "a=1 ".repeat(100_001);
+  const record = JSON.stringify({ service: "app", message: pairs });
+  for (const [path, body] of [
+    ["/ingest", pairs],
+    ["/ingest", record],
+    ["/ingest", `{"beside": 1, "logs": [${record}]}`],
+    ["/ingest?format=csv", `a,b\n${",".repeat(100_001)}`],
+    ["/_bulk", `{"index":{}}\n${record}`],
+  ]) {
+    expect((await intake.post(path, body)).status).toBe(413);
+  }
+  await intake.post("/ingest", JSON.stringify({ message: "word ".repeat(300_000) }));
+  expect(intake.messages).toEqual(["word ".repeat(300_000)]);
+});
+
+test("a large request arrives whole, and leaves the next one intact", async () => {
+  await using intake = await openIntake();
+  const messages = Array.from({ length: 5000 }, (_, number) => `${number} ${"€".repeat(number % 300)}!`);
+  await intake.post("/ingest", messages.map((message) => JSON.stringify({ message })).join("\n"));
+  await intake.post("/ingest", "next");
+  expect(intake.messages).toEqual([...messages, "next"]);
+});
+
 test("past the rate, says when to come back; wrong keys use none of it", async () => {
   await using intake = await limited({ requests_per_minute: 2 });
   const start = Date.now();

@@ -84,6 +84,16 @@ test("a host's own key writes only under its own name", async () => {
   expect((await send(relay.url, [documentOf("web2")], { key: "two" })).kind).toBe("stored");
 });
 
+test("one host cannot use up another's rate", async () => {
+  await using relay = await openRelay({
+    requests_per_minute: 1,
+    hosts: { web1: { key: "one" }, web2: { key: "two" } },
+  });
+  await send(relay.url, [documentOf("web1")], { key: "one" });
+  expect((await send(relay.url, [documentOf("web1")], { key: "one" })).reason).toContain("429");
+  expect((await send(relay.url, [documentOf("web2")], { key: "two" })).kind).toBe("stored");
+});
+
 test("a host keeps its events while the relay cannot take them, and learns why", async () => {
   await using relay = await openRelay({ max_events: 1 }, { idle: true });
   const lines = [documentOf("web1")];

@@ -104,6 +104,7 @@ test("every datagram is stored or counted, through a full spool and a full recei
   let sent = 0;
   for (; sent < 3000 && !problems().some((problem) => problem.includes("spool was full")); sent += 3) {
     await intake.udp([big, big, big]);
+    await new Promise(setImmediate);
   }
   await intake.udp(Array(600).fill(big));
   intake.spool.full = false;

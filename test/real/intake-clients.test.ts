@@ -2,10 +2,12 @@ import { expect, test } from "bun:test";
 import { join } from "node:path";
 import { $ } from "bun";
 import { startCollector } from "../intake/collector.ts";
+import { openIntake } from "../intake/harness.ts";
 import { exportLogs } from "../intake/otlp-client.ts";
 import { useRealGulp } from "../support/gulp.ts";
 import { expectSettled, range } from "../support/numbered.ts";
 import { afterTest, freePort, scratchFolder } from "../support/scratch.ts";
+import { waitFor } from "../support/wait.ts";
 
 const COUNT = 120;
 /** Numbered messages, and equal ones, which must not be taken for repeats. */
@@ -50,17 +52,16 @@ test("logger sends over UDP, and over TCP in both framings", async () => {
   }
 });
 
-test("rsyslog's Elasticsearch output sends in bulk and singly", async () => {
-  const gulp = await useRealGulp();
-  const collector = await startCollector(gulp, { apps: { key: "k" } });
+/** Sends the messages of the clients "bulk" and "single". Gives the file in which it notes what it discards. */
+async function startRsyslog(port) {
   const folder = scratchFolder();
   const config = ['module(load="imfile")', 'module(load="omelasticsearch")', `global(workDirectory="${folder}")`];
   for (const [client, bulk] of Object.entries({ bulk: "on", single: "off" })) {
     await Bun.write(join(folder, `${client}.log`), linesOf(client));
     config.push(
       `input(type="imfile" file="${folder}/${client}.log" tag="app" severity="error" ruleset="${client}")`,
-      `ruleset(name="${client}") { action(type="omelasticsearch" server="127.0.0.1" serverport="${collector.port}"`,
-      `  bulkmode="${bulk}" maxbytes="5m" uid="rsyslog" pwd="k" errorFile="${folder}/errors" action.resumeRetryCount="-1") }`,
+      `ruleset(name="${client}") { action(type="omelasticsearch" server="127.0.0.1" serverport="${port}"`,
+      `  bulkmode="${bulk}" maxbytes="5m" uid="rsyslog" pwd="k" errorFile="${folder}/errors" action.resumeRetryCount="-1" action.resumeInterval="1") }`,
     );
   }
   await Bun.write(join(folder, "rsyslog.conf"), `${config.join("\n")}\n`);
@@ -72,10 +73,27 @@ test("rsyslog's Elasticsearch output sends in bulk and singly", async () => {
     rsyslog.kill();
     return rsyslog.exited;
   });
+  return join(folder, "errors");
+}
+
+test("rsyslog's Elasticsearch output sends in bulk and singly", async () => {
+  const gulp = await useRealGulp();
+  const collector = await startCollector(gulp, { apps: { key: "k" } });
+  const errors = await startRsyslog(collector.port);
   for (const event of await expectAll(gulp, collector, ["bulk", "single"])) {
     expect(event).toMatchObject({ "event.dataset": "system", "log.level": "error" });
   }
-  expect(Bun.file(join(folder, "errors")).size).toBe(0);
+  expect(Bun.file(errors).size).toBe(0);
+});
+
+test("rsyslog keeps its messages while the spool is full", async () => {
+  await using intake = await openIntake({ channels: { apps: { key: "k" } } });
+  intake.spool.full = true;
+  await startRsyslog(intake.port);
+  await waitFor(() => intake.spool.refusals >= 4);
+  intake.spool.full = false;
+  await waitFor(() => intake.documents.length >= 2 * COUNT);
+  expect(intake.messages.sort()).toEqual(["bulk", "single"].flatMap(messagesOf).sort());
 });
 
 test("OpenTelemetry's exporters send JSON and protobuf", async () => {

@@ -1,3 +1,5 @@
+import { HeapPacer } from "./heap.ts";
+
 /** A body that has not grown by `PROGRESS_BYTES` for this long gives way when the pool is full. */
 const STALL_MS = 1000;
 const PROGRESS_BYTES = 4096;
@@ -13,6 +15,7 @@ interface Arrival {
 
 /** Bounds the memory of all bodies that are arriving or wait for their turn, however many clients there are. */
 export class BodyPool {
+  readonly heap = new HeapPacer();
   readonly #arrivals = new Set<Arrival>();
   readonly #timeoutMs: number;
   #free: number;
@@ -53,6 +56,7 @@ export class BodyPool {
         const { value } = await reader.read();
         if (!value || failure) break;
         size += value.length;
+        this.heap.passed(value.length);
         if (size - mark >= PROGRESS_BYTES) [mark, arrival.progressAt] = [size, performance.now()];
         parts.push(value);
         if (size > maxBytes) end("too-large");

@@ -18,10 +18,8 @@ import type { Writer } from "./writer.ts";
 
 const IDEMPOTENCY_WINDOW_MS = 24 * 3_600_000;
 const RETRY_SECONDS = 5;
-/** Between slices of this size the collector and other work get a turn, such as a health check. */
+/** Between slices of this size other work gets a turn, such as a health check. */
 const SLICE_BYTES = 2 ** 20;
-/** Unasked, the collector lets the heap grow to several times what a body of this size takes. */
-const LARGE_BYTES = 2 * 2 ** 20;
 /** Documents are larger than their records, and one long header can be copied into each. This bounds them. */
 const documentsLimit = (maxBytes: number) => Math.max(6 * maxBytes, 2 ** 25);
 
@@ -42,17 +40,24 @@ export class HttpPush {
   readonly #request: Request;
   readonly #channel: Channel;
   readonly #access: Routed["access"];
+  readonly #pool: BodyPool;
   readonly #call: Call;
   readonly #refused: Refusal[] = [];
   #exchange: Exchange;
   #accepted = 0;
 
-  constructor(request: Request, { path, query }: { path: string; query: URLSearchParams }, routed: Routed) {
+  constructor(
+    request: Request,
+    { path, query }: { path: string; query: URLSearchParams },
+    routed: Routed,
+    pool: BodyPool,
+  ) {
     const { channel, route, access } = routed;
     const { headers } = request;
     const now = Date.now();
     const contentType = (headers.get("content-type") ?? "").replace(/;.*/, "").trim().toLowerCase();
     [this.#request, this.#channel, this.#access] = [request, channel, access];
+    this.#pool = pool;
     this.#call = {
       channel: channel.name,
       dialect: channel.dialect,
@@ -66,8 +71,9 @@ export class HttpPush {
     this.#exchange = openExchange(this.#call, typeof route.form === "string" ? route.form : "auto");
   }
 
-  async answer(pool: BodyPool): Promise<Response> {
-    const result = this.#admit() ?? (await pool.with(this.#request, this.#call.maxBytes, (body) => this.#store(body)));
+  async answer(): Promise<Response> {
+    const result =
+      this.#admit() ?? (await this.#pool.with(this.#request, this.#call.maxBytes, (body) => this.#store(body)));
     if (result === "too-slow") {
       const error = "the body did not arrive within intake.request_timeout_ms; nothing is stored";
       return Response.json({ error }, { status: 408, headers: { connection: "close" } });
@@ -122,8 +128,8 @@ export class HttpPush {
   async #pack(received: Buffer, writer: Writer): Promise<Parcel | PushResult> {
     const { route, push, dialect, maxBytes } = this.#call;
     const plain = await decompress(received, push.headers.get("content-encoding"), maxBytes);
+    if (plain !== received) this.#pool.heap.passed(plain?.length ?? maxBytes);
     if (!plain) throw new TooLarge();
-    if (plain.length > LARGE_BYTES) Bun.gc(true);
     const body = this.#chooseForm(plain);
     const maxRecords = Math.min(this.#channel.config.max_events, route.maxRecords ?? Infinity);
     const documents = await this.#encode(body, writer, maxRecords);
@@ -167,9 +173,12 @@ export class HttpPush {
       buffer.add(item);
       if (buffer.length < pauseAt) continue;
       pauseAt = buffer.length + SLICE_BYTES;
+      // Else the heap grows to several times what a large request holds.
       Bun.gc(false);
+      this.#pool.heap.passed(SLICE_BYTES);
       await nextTurn();
     }
+    this.#pool.heap.passed(buffer.length % SLICE_BYTES);
     return buffer.take();
   }
 }

@@ -91,7 +91,12 @@ function serve({ host, port, tls, request_timeout_ms }: IntakeConfig, channels: 
         if (routed instanceof Response) return routed;
         // From here the pool's and the inbox's deadlines hold.
         if (typeof routed.access === "object") server.timeout(request, Math.ceil(request_timeout_ms / 1000) + 50);
-        return new HttpPush(request, { path, query: url?.searchParams ?? new URLSearchParams() }, routed).answer(pool);
+        return new HttpPush(
+          request,
+          { path, query: url?.searchParams ?? new URLSearchParams() },
+          routed,
+          pool,
+        ).answer();
       },
       error(error) {
         log.error(`the intake failed on a request: ${messageOf(error)}`);

@@ -1,5 +1,6 @@
 import type { Encoder } from "../../events/encoder.ts";
 import { type Event, millisFromNanos } from "../../events/event.ts";
+import { isStorableTime } from "../../events/identity.ts";
 import { DocumentBuffer } from "./document-buffer.ts";
 
 /** An event as a client gave it. */
@@ -25,8 +26,8 @@ export class Sequence {
 /** Turns what is pushed to one task into documents. */
 export class Writer {
   readonly buffer = new DocumentBuffer();
-  /** The time of the newest event written, in nanoseconds. */
-  #newest = "";
+  /** The time of the last event written, in nanoseconds. */
+  lastTime = "";
 
   constructor(
     readonly source: string,
@@ -35,21 +36,15 @@ export class Writer {
   ) {}
 
   write({ time, original, code, message, fields, extra }: Draft): string {
-    this.note(time);
+    this.lastTime = time;
     const sequence = this.sequence.next();
     return this.encoder.encode({ source: this.source, time, original, code, sequence, message, fields, extra });
   }
 
-  note(time: string): void {
-    if (time.length > this.#newest.length || (time.length === this.#newest.length && time > this.#newest)) {
-      this.#newest = time;
-    }
-  }
-
-  /** The newest time since the last call, in milliseconds. */
+  /** The time of the last event since the last call, in milliseconds. */
   takeNewest(): number | undefined {
-    const newest = this.#newest;
-    this.#newest = "";
-    return newest ? millisFromNanos(newest) : undefined;
+    const time = this.lastTime;
+    this.lastTime = "";
+    return isStorableTime(time) ? millisFromNanos(time) : undefined;
   }
 }

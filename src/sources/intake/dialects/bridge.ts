@@ -35,7 +35,7 @@ function relayExchange({ context }: Call): Exchange {
         }
         const adopted = document && writer.encoder.adopt(document);
         if (adopted) {
-          writer.note(String(document["@timestamp"]));
+          writer.lastTime = String(document["@timestamp"]);
           if (document["event.code"] === BRIDGE && document["event.action"] === "gap") exchange.gaps++;
         } else refused.push({ index, reason: NOT_A_DOCUMENT });
         yield adopted ?? { reason: NOT_A_DOCUMENT };

@@ -1,6 +1,6 @@
 import { enriched } from "../../../events/formats/format.ts";
 import { decodeBytes, parseObject } from "../../../events/formats/index.ts";
-import { BadBody, type KeyPlace } from "../../../services/dialect.ts";
+import { BadBody, type KeyPlace, type Push } from "../../../services/dialect.ts";
 import { draftOf } from "../drafts.ts";
 import { checkRecord, isObject, linesOf, parseBody, parseLine } from "../json-shape.ts";
 import type { Draft } from "../writer.ts";
@@ -71,7 +71,28 @@ const describeItem = ({ index, id, reason }: Item, fallbackId: string) => ({
     : { _version: 1, result: "created", status: 201 }),
 });
 
-function failure([status, reason]: [number, string]): Response {
+/** How long a reply to rsyslog takes to break off: it tries again at once. */
+const BREAK_OFF_MS = 1000;
+
+/** rsyslog does not name itself, which few other clients omit, and it spells its content type in one way. */
+const isRsyslog = ({ headers }: Push) =>
+  !headers.has("user-agent") &&
+  headers.get("accept") === "*/*" &&
+  headers.get("content-type") === "application/json; charset=utf-8";
+
+function brokenOff(): ReadableStream {
+  return new ReadableStream({
+    async pull(controller) {
+      controller.enqueue("{");
+      await Bun.sleep(BREAK_OFF_MS);
+      controller.error();
+    },
+  });
+}
+
+function failure([status, reason]: [number, string], push: Push): Response {
+  // rsyslog discards its messages after any complete reply, whatever the status, and keeps them after a broken one.
+  if (status !== 400 && status !== 413 && isRsyslog(push)) return new Response(brokenOff(), { status });
   const type = { 401: "security_exception", 429: "es_rejected_execution_exception" }[status] ?? "exception";
   const challenge: Record<string, string> = status === 401 ? { "www-authenticate": 'Basic realm="gulp-bridge"' } : {};
   return Response.json({ error: { type, reason }, status }, { status, headers: { ...headers, ...challenge } });
@@ -107,7 +128,7 @@ export function bulkExchange(call: Call): Exchange {
     // Velociraptor names every document, and sends the same body again after a failure.
     identify: (given, body) => given ?? (items.every((item) => item.id) ? Bun.SHA256.hash(body, "hex") : undefined),
     respond(result) {
-      if (!isStored(result)) return failure(explain(result));
+      if (!isStored(result)) return failure(explain(result), push);
       return Response.json(
         {
           took: Math.max(Date.now() - push.now, 0),
@@ -132,6 +153,6 @@ export function documentExchange(call: Call): Exchange {
     respond: (result) =>
       isStored(result)
         ? Response.json({ _index: index, _id: call.push.id, _version: 1, result: "created" }, { status: 201, headers })
-        : failure(explain(result)),
+        : failure(explain(result), call.push),
   };
 }
