@@ -23,7 +23,11 @@ export interface Call<Data> {
   signal?: AbortSignal;
 }
 
-const envelope = z.object({ status: z.enum(["success", "pending"]), data: z.unknown().optional() });
+const envelope = z.object({
+  status: z.enum(["success", "pending"]),
+  timestamp_msec: z.number().optional(),
+  data: z.unknown().optional(),
+});
 
 function parseJson(bytes: Buffer | undefined): unknown {
   try {
@@ -35,6 +39,8 @@ function parseJson(bytes: Buffer | undefined): unknown {
 
 /** Single requests to a Gulp cluster. It stays with an address until that one fails, and obeys `Retry-After`. */
 export class GulpHttp {
+  /** Gulp's clock at its latest good answer. */
+  answeredAt: number | undefined;
   readonly #urls: readonly string[];
   readonly #options: ReturnType<typeof fetchOptions>;
   #current = 0;
@@ -103,6 +109,7 @@ export class GulpHttp {
       const failed = errorFromReply(`Gulp's ${route}`, response, body, clean);
       throw Object.assign(failed, { mayHaveArrived: response.status >= 500 || response.ok });
     }
+    this.answeredAt = answer.timestamp_msec;
     const data = reply?.safeParse(answer.data);
     if (data?.error) throw new GulpError("unavailable", `Gulp's ${route} answered in a form that is not understood`);
     return data?.data as Data;

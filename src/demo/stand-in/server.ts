@@ -64,6 +64,7 @@ export class StandIn implements Backend {
         this.#queued.delete(timer);
         world.requests.set(job.record.id, job.record);
         work(job, this);
+        job.record.time_updated = Date.now();
       }, this.delayMs);
       this.#queued.add(timer);
     };
@@ -87,7 +88,11 @@ export class StandIn implements Backend {
         throw new Refusal(401, "SessionExpired", `token ${token} expired`);
       if (!user) throw notFound("GulpUserSession", token);
       const data = await route({ user, request, json, query: (name) => searchParams.get(name) ?? "" });
-      return Response.json({ status: pathname === "/ingest_raw" ? "pending" : "success", data });
+      return Response.json({
+        status: pathname === "/ingest_raw" ? "pending" : "success",
+        timestamp_msec: Date.now(),
+        data,
+      });
     } catch (error) {
       const { status, name } = error instanceof Refusal ? error : { status: 500, name: "Exception" };
       const data = { __error: { name, msg: messageOf(error) }, request: { query: search, headers: { token }, body } };

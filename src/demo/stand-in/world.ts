@@ -50,6 +50,7 @@ export interface RequestRecord {
   id: string;
   operation_id: string;
   status: "ongoing" | "done" | "canceled";
+  time_updated?: number;
   errors: string[];
   data: { records_ingested: number; records_skipped: number; records_failed: number };
 }

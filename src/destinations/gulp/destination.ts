@@ -7,7 +7,6 @@ import { Ingest } from "./ingest.ts";
 import { type AnalystParams, createPayload } from "./plugin-params.ts";
 import type { Requests } from "./requests.ts";
 
-const WINDOW = 3;
 const MAX_CHUNK_BYTES = 6 * 2 ** 20;
 /** How often a busy task makes sure that its operation has not been replaced by a namesake. */
 const RECHECK_MS = 60_000;
@@ -71,7 +70,9 @@ export function createGulpDestination(options: GulpDestinationOptions): Destinat
   }
 
   return {
-    limits: { events: maxBatchSize, bytes: MAX_CHUNK_BYTES, window: WINDOW },
+    get limits() {
+      return { events: maxBatchSize, bytes: MAX_CHUNK_BYTES, window: ingest.pace.window };
+    },
     async send(chunk, signal) {
       const outcome = await attempt(chunk, signal).catch(outcomeOf);
       if (outcome.kind === "stored" && chunk.novel) fieldLists.note(chunk);

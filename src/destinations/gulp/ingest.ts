@@ -13,6 +13,7 @@ const LAST_PATIENCE_MS = 60_000;
 
 const record = z.object({
   status: z.string(),
+  time_updated: z.number().optional(),
   errors: z.array(z.string()).nullish(),
   data: z.object({ records_ingested: z.number(), records_skipped: z.number(), records_failed: z.number() }),
 });
@@ -30,7 +31,7 @@ export interface IngestOptions {
 
 /** Uploads chunks to one operation, and waits until Gulp's counters show them in the index. */
 export class Ingest {
-  readonly #pace = new Pace();
+  readonly pace = new Pace();
   /** The cost of the chunks in flight. */
   #load = 0;
 
@@ -96,7 +97,7 @@ export class Ingest {
 
   /** Polls until the request has done what it will. Undefined if Gulp has no record of it. */
   async #await(id: string, count: number, last: boolean, signal: AbortSignal): Promise<RequestRecord | undefined> {
-    const pace = this.#pace;
+    const { pace } = this;
     const sentAt = performance.now();
     const elapsed = () => performance.now() - sentAt;
     // Chunks that are sent meanwhile share Gulp's time with this one, and put its answer off.
@@ -108,15 +109,25 @@ export class Ingest {
     for (let polls = 1; ; polls++) {
       const polledAt = elapsed();
       const result = await this.#poll(id, signal);
+      const pollMs = elapsed() - polledAt;
       load = Math.max(load, this.#load);
-      const stored = result !== undefined && storedIn(result) >= count;
-      if (stored && !last) pace.learn(load, polledAt, polls);
+      // With `last=true` a new document waits for the index's refresh, which says nothing of Gulp's speed.
+      if (result && storedIn(result) >= count && !(last && result.data.records_ingested > 0)) {
+        const age = this.#ageOf(result) ?? pollMs + (polls === 1 ? polledAt / 4 : 0);
+        pace.learn(load, Math.min(Math.max(elapsed() - age, 0), elapsed()));
+      }
       const ended = result && (result.status !== "ongoing" || (!last && storedIn(result) > 0));
       // A slow poll shows a busy Gulp, which a second copy of the chunk would not help.
-      const patience = pace.patienceMs(load) + 10 * (elapsed() - polledAt) + (last && result ? LAST_PATIENCE_MS : 0);
+      const patience = pace.patienceMs(load) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
       if (ended || polledAt > patience) return result;
-      await sleep(Math.min(pace.againInMs(polledAt), patience - polledAt + 1), signal);
+      await sleep(Math.min(pace.againInMs(polledAt, pollMs), patience - polledAt + 1), signal);
     }
+  }
+
+  /** How long ago the counters moved, by Gulp's own clock, if it tells. */
+  #ageOf({ time_updated }: RequestRecord): number | undefined {
+    const { answeredAt } = this.options.gulp.http;
+    return time_updated && answeredAt ? answeredAt - time_updated : undefined;
   }
 
   async #poll(id: string, signal: AbortSignal): Promise<RequestRecord | undefined> {
