@@ -1,0 +1,89 @@
+import { expect, test } from "bun:test";
+import fc from "fast-check";
+import { Pace } from "../../src/destinations/gulp/pace.ts";
+import { multipart } from "../../src/destinations/gulp/upload.ts";
+import { join, pack, split, unpack } from "../../src/events/documents.ts";
+import { errorFromReply } from "../../src/gulp/errors.ts";
+import { retryAfterMs } from "../../src/system/http.ts";
+import { backoff } from "../../src/system/wait.ts";
+import { range } from "../support/numbered.ts";
+
+test("an upload has these bytes, with no charset after a content type", () => {
+  const { type, bytes } = multipart('{"plugin_params":{}}', pack(['{"a":"é\\n"}', '{"b":2}']));
+  const boundary = type.replace("multipart/form-data; boundary=", "");
+  expect(bytes.toString().replaceAll(boundary, "B").split("\r\n")).toEqual([
+    "--B",
+    'Content-Disposition: form-data; name="payload"; filename="payload"',
+    "Content-Type: application/json",
+    "",
+    '{"plugin_params":{}}',
+    "--B",
+    'Content-Disposition: form-data; name="f"; filename="f"',
+    "Content-Type: application/octet-stream",
+    "",
+    '[{"a":"é\\n"},{"b":2}]',
+    "--B--",
+    "",
+  ]);
+});
+
+test("a split keeps every document, and its head within the limits", () => {
+  const lines = fc.array(fc.string({ unit: "binary" }).map((text) => JSON.stringify(text)));
+  const property = fc.property(lines, fc.nat(12), fc.nat(100), (all, count, maxBytes) => {
+    const [head, rest] = split(pack(all), count, maxBytes);
+    expect(unpack(join([head, rest]))).toEqual(all);
+    expect(unpack(head)).toEqual(all.slice(0, head.count));
+    expect(head.count).toBeLessThanOrEqual(count);
+    if (head.count > 1) expect(head.bytes.length).toBeLessThanOrEqual(maxBytes);
+    if (count > 0 && all.length > 0) expect(head.count).toBeGreaterThan(0);
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+test("back-off doubles up to a ceiling, with jitter", () => {
+  for (const [failures, most] of [
+    [1, 250],
+    [3, 1000],
+    [5000, 15_000],
+  ]) {
+    const pauses = range(50).map(() => backoff(failures));
+    expect(pauses.filter((ms) => ms < most / 2 || ms > most)).toEqual([]);
+    expect(new Set(pauses).size).toBeGreaterThan(40);
+  }
+});
+
+test("Retry-After is read as seconds or as a date, and capped at an hour", () => {
+  const read = (value) => retryAfterMs(new Headers({ "retry-after": value }));
+  expect(["7", "999999", "soon", new Date(0).toUTCString()].map(read)).toEqual([7000, 3_600_000, undefined, 0]);
+});
+
+test.each([
+  [401, "MissingPermission", 'token "x" not logged in', "stale-token"],
+  [401, "MissingPermission", "user lacks a grant on the operation", "forbidden"],
+])("reads an older Gulp's %i %s: %s", (status, name, msg, failure) => {
+  const body = { data: { __error: { name, msg } } };
+  expect(errorFromReply("/x", new Response("", { status }), body, (text) => text).failure).toBe(failure);
+});
+
+test("polls about once for a chunk, once it has timed Gulp", () => {
+  const pace = new Pace();
+  let calls = 0;
+  for (const chunk of range(200)) {
+    const takesMs = 900 + (chunk % 7) * 30;
+    let [polls, at] = [1, pace.expectedMs(1000)];
+    for (; at < takesMs; polls++) at += pace.againInMs(at, 40);
+    pace.learn(1000, takesMs);
+    calls += polls;
+  }
+  expect(calls / 200).toBeLessThan(1.35);
+});
+
+test("has one chunk in flight until Gulp has shown that it keeps up, and again when it is slow", () => {
+  const pace = new Pace();
+  const windows = [pace.window];
+  for (const tookMs of [2000, 30_000, 30_000]) {
+    pace.learn(2250, tookMs);
+    windows.push(pace.window);
+  }
+  expect(windows).toEqual([1, 3, 3, 1]);
+});

@@ -1,0 +1,22 @@
+import { startBridge } from "./bridge.ts";
+import { expectExactly, expectSettled, NumberedJournal } from "./numbered.ts";
+import { FaultProxy } from "./proxy.ts";
+
+/** A bridge that follows a numbered journal into Gulp through a proxy, and has delivered its first ten entries. */
+export async function shipping(gulp, { config = {}, ...options } = {}) {
+  const proxy = await FaultProxy.start(gulp.url);
+  const journal = new NumberedJournal();
+  await journal.log(10);
+  const started = await startBridge(gulp, { ...options, config: { url_server: proxy.url, ...config } });
+  const id = await gulp.startTask(started.bridge, started.operation, journal.params);
+  await expectSettled(started.bridge, 10);
+  /** Checks that Gulp has each entry once, and that the books say so. */
+  const expectComplete = async () => {
+    await expectExactly(gulp, started.operation, journal.count);
+    await expectSettled(started.bridge, journal.count, id);
+  };
+  return { ...started, gulp, proxy, journal, id, expectComplete };
+}
+
+export const gapsIn = async (gulp, operation) =>
+  (await gulp.notices(operation)).filter((notice) => notice["event.action"] === "gap");
