@@ -7,7 +7,9 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  statSync,
   truncateSync,
+  utimesSync,
   writeSync,
 } from "node:fs";
 import { gzipSync, zstdCompressSync } from "node:zlib";
@@ -242,6 +244,17 @@ describe("gaps", () => {
     expect(task.gaps).toEqual([]);
   });
 
+  test("a file that was read, and then compressed in a way that cannot be read, leaves none", async () => {
+    const logs = folder();
+    const task = await read({ paths: logs.write("app.log", text(numbered(0, 3))) });
+    const seconds = statSync(logs.at("app.log")).mtimeMs / 1000;
+    utimesSync(logs.write("app.log.1.xz", Buffer.from("fd377a585a000004", "hex")), seconds, seconds);
+    rmSync(logs.at("app.log"));
+    logs.write("app.log", text(numbered(3, 6)));
+    await task.run();
+    expect([task.lines, task.gaps, task.source.problems()]).toEqual([numbered(0, 6), [], []]);
+  });
+
   test("a rotated file that ages out before it was read leaves one", async () => {
     const logs = folder();
     logs.write("app.log.1", text(numbered(0, 3)));
@@ -282,6 +295,7 @@ describe("rotated siblings", () => {
     "app.log-20260301",
     "app.log-2026030112.gz",
     "app.log.2026-03-01",
+    "app.log-2026030112.backup",
     "app-20260301.log",
     "app.1.log",
   ])("%s belongs to the live file's source, and comes first", async (name) => {

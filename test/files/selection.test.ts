@@ -178,7 +178,7 @@ describe("parameters", () => {
     [{ format: "xml" }, "one of syslog, audit, json"],
     [{ encoding: "klingon" }, "utf-16le"],
     [{ timezone: "Mars/Olympus" }, "Europe/Rome"],
-    [{ date_order: "ymd" }, '"dmy"'],
+    [{ date_order: "european" }, '"dmy"'],
     [{ multiline: { pattern: "x" } }, "a record's first line"],
   ])("%j is refused with the valid values", (params, hint) => {
     expect(fileParams.safeParse({ paths: "/a", ...params }).error.issues[0].message).toContain(hint);

@@ -60,6 +60,8 @@ test("a date that can be read both ways is read only in a given order", () => {
   expect(readTime("01/02/2026 10:00", clock())).toEqual({ error: expect.stringContaining("date_order") });
   expect(iso(readTime("01/02/2026 10:00", clock({ dateOrder: "dmy" })))).toBe("2026-02-01T10:00:00Z");
   expect(iso(readTime("01/02/2026 10:00", clock({ dateOrder: "mdy" })))).toBe("2026-01-02T10:00:00Z");
+  expect(readTime("26/03/15 10:00", clock()).error).toContain("date_order");
+  expect(iso(readTime("26/03/15 10:00", clock({ dateOrder: "ymd" })))).toBe("2026-03-15T10:00:00Z");
   expect(readTime("13/02/2026 10:00", clock({ dateOrder: "mdy" })).error).toContain("not a valid time");
 });
 

@@ -37,7 +37,9 @@ export function parseDocker(pieces: Record<string, unknown>[], clock: Clock): Pa
     fields: {},
     extra: flatten(rest),
   };
-  return enriched(setTime(parsed, time === undefined ? undefined : readTime(`${time}`, clock)));
+  return enriched(
+    setTime(parsed, typeof time === "string" || typeof time === "number" ? readTime(time, clock) : undefined),
+  );
 }
 
 function parseCri(text: string, { clock }: ParseContext): Parsed | undefined {

@@ -14,6 +14,7 @@ const MARKS: [encoding: string, bytes: Buffer][] = [
   ["utf-16be", Buffer.of(0xfe, 0xff)],
 ];
 const SAMPLE_BYTES = 256;
+const CODE_PAGES = new Map(Object.entries({ cp932: "shift_jis", cp936: "gbk", cp949: "euc-kr", cp950: "big5" }));
 
 /** In Latin-1 text: a well-formed UTF-8 sequence, or else one byte outside ASCII. */
 const NOT_ASCII = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
@@ -26,7 +27,11 @@ export function encodingName(label: string): string | undefined {
     .trim()
     .toLowerCase()
     .replace(/-sig$|-bom$/, "");
-  for (const candidate of [spelling, spelling.replace(/[-_ ]/g, ""), spelling.replace(/^utf.?16.?/, "utf-16")]) {
+  for (const candidate of [
+    CODE_PAGES.get(spelling) ?? spelling,
+    spelling.replace(/[-_ ]/g, ""),
+    spelling.replace(/^utf.?16.?/, "utf-16"),
+  ]) {
     try {
       return decoderFor(candidate).encoding;
     } catch {}

@@ -1,4 +1,5 @@
 import { type Event, nanosFromMillis } from "../event.ts";
+import { asJson } from "../values.ts";
 import { decode, detectCharset } from "./decode.ts";
 import { detectLayout, type Layout } from "./detect.ts";
 import { parseValue } from "./json.ts";
@@ -35,7 +36,7 @@ export function parseText(body: Uint8Array | string, options: TextOptions = {}):
 }
 
 /** The record in a parsed JSON value, whose text is `original`. It knows GELF, Log4j2 and Docker by their keys. */
-export function parseObject(value: unknown, clock: Clock, original: string = JSON.stringify(value)): LogRecord {
+export function parseObject(value: unknown, clock: Clock, original: string = asJson(value)): LogRecord {
   const parsed = parseValue(value, original, clock);
   parsed.original ??= original;
   return parsed as LogRecord;

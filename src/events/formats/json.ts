@@ -1,5 +1,6 @@
 import type { Fields } from "../event.ts";
 import { flatten } from "../structured.ts";
+import { asJson } from "../values.ts";
 import { endOfContainerLine, parseDocker } from "./container.ts";
 import { type Format, type ParseContext, type Parsed, UNFINISHED } from "./format.ts";
 import { parseJournalJson } from "./journal.ts";
@@ -12,7 +13,7 @@ const MAX_ITEMS = 50_000;
 const MAX_OBJECT_LINES = 10_000;
 /** A number that a double may not hold exactly, such as an id or a time in nanoseconds. */
 const LONG_NUMBER = /[:,[]\s*-?\d{16}/;
-const ARRAY_BRACKET = /^\s*(?:\[\s*\]?|\],?)\s*$/;
+const ARRAY_BRACKET = /^\s*(?:\[(?:\s*\])?|\],?)$/;
 const STRINGS_AND_BRACKETS = /"[^"\\]*(?:\\.[^"\\]*)*"?|[{}]/g;
 
 const isObject = (value: unknown): value is JsonObject =>
@@ -81,7 +82,7 @@ export function parseValue(value: unknown, text: string, clock: Clock): Parsed {
 }
 
 function parseItem(item: unknown, clock: Clock): Parsed {
-  const original = JSON.stringify(item);
+  const original = asJson(item);
   return { original, ...parseValue(item, original, clock) };
 }
 
@@ -96,7 +97,9 @@ function parse(text: string, { clock }: ParseContext): Parsed | Parsed[] | undef
   const inner = isDocker ? text.replaceAll("\n", ",") : text.trim().replace(/^\[|[,\]]$/g, "");
   const items = parseJson(`[${inner}]`);
   if (!isRecordList(items)) return undefined;
-  return isDocker ? parseDocker(items, clock) : items.map((item) => parseItem(item, clock));
+  return isDocker && items.every((item) => typeof item.log === "string")
+    ? parseDocker(items, clock)
+    : items.map((item) => parseItem(item, clock));
 }
 
 /** An object that is spread over lines ends where its braces close. One that is cut off ends at the next one. */

@@ -31,4 +31,4 @@ export function formatNamed(spelling: string): FormatName | undefined {
   return FORMAT_NAMES.find((format) => format === name || OTHER_NAMES[format]?.includes(name));
 }
 
-export const DATE_ORDERS = ["dmy", "mdy"] as const;
+export const DATE_ORDERS = ["dmy", "mdy", "ymd"] as const;

@@ -8,6 +8,8 @@ const DELIMITERS = [",", "\t", ";", "|"];
 const MAX_LINES_ABOVE = 20;
 const SAMPLE_ROWS = 20;
 const MAX_COLUMNS = 1000;
+/** Of one row, the cells that may hold line breaks. */
+const MAX_BROKEN_CELLS = 16;
 /** Names start with a letter, and hold neither a time nor an assignment. */
 const COLUMN_NAME = /^(?!.*\d:\d\d)[\p{L}@_#$%][^={}"]{0,80}$/u;
 const GROUPED = /^-?[1-9]\d{0,2}\.\d{3}$/;
@@ -39,13 +41,13 @@ export function splitRow(row: string, delimiter: string): string[] | undefined {
 
 /** A quoted cell may hold line breaks. If that gives no row of the right width, the quote was a stray one. */
 function endOfRow(lines: readonly string[], start: number, delimiter: string, width: number): number {
-  let row = lines[start] as string;
-  if (!row.includes('"') || splitRow(row, delimiter)) return start + 1;
-  for (let at = start + 1; at < lines.length; at++) {
-    if (at - start === MAX_RECORD_LINES) return start + 1;
-    const line = lines[at] as string;
-    row += `\n${line}`;
-    const cells = line.includes('"') ? splitRow(row, delimiter) : undefined;
+  const first = lines[start] as string;
+  if (!first.includes('"') || splitRow(first, delimiter)) return start + 1;
+  for (let at = start + 1, closings = 0; at < lines.length; at++) {
+    if (at - start === MAX_RECORD_LINES || closings > Math.min(width, MAX_BROKEN_CELLS)) return start + 1;
+    if (!(lines[at] as string).replaceAll('""', "").includes('"')) continue;
+    closings++;
+    const cells = splitRow(lines.slice(start, at + 1).join("\n"), delimiter);
     if (cells) return cells.length === width ? at + 1 : start + 1;
   }
   return UNFINISHED;

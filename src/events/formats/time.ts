@@ -1,5 +1,5 @@
 import type { Value } from "../event.ts";
-import type { DATE_ORDERS } from "./names.ts";
+import { DATE_ORDERS } from "./names.ts";
 import { hostZone, parseOffset, type Zone } from "./zone.ts";
 
 /** What it takes to complete a time that leaves something out. */
@@ -12,6 +12,8 @@ export interface Clock {
   dateOrder?: (typeof DATE_ORDERS)[number];
   /** Nanoseconds: the time of the record before. */
   previous?: string;
+  /** The last value that took the slow path. Where times are in seconds, lines in a row share theirs. */
+  last?: { text: string; reading: Reading };
 }
 
 /** A time in nanoseconds since 1970, or why what looks like one is none. */
@@ -81,18 +83,20 @@ const nanos = (ms: number, fraction = "") => `${ms / 1000}${fraction.slice(0, 9)
 
 const inZone = (wall: number, { zone, previous }: Clock) => (Number.isNaN(wall) ? wall : zone(wall, previous));
 
-function monthAndDay(parts: Parts, clock: Clock): [month: number, day: number] | undefined {
-  if (parts.monthName) return [MONTHS.indexOf(parts.monthName.toLowerCase()) + 1, Number(parts.day)];
-  if (!parts.left) return [Number(parts.month), Number(parts.day)];
-  const [left, right] = [Number(parts.left), Number(parts.right)];
-  const evident = right > 12 ? "mdy" : left > 12 || left === right || parts.mark === "." ? "dmy" : undefined;
-  const order = clock.dateOrder ?? evident;
-  return order && (order === "dmy" ? [right, left] : [left, right]);
+/** Year, month and day as they are written. Undefined where three numbers can be read in more than one order. */
+function dateOf({ year, month, monthName, day, left, right, mark }: Parts, clock: Clock) {
+  if (monthName) return [year, MONTHS.indexOf(monthName.toLowerCase()) + 1, day];
+  if (!left) return [year, month, day];
+  // 26/03/15 is how Spark and others write 2026.
+  const dayFirst = mark === "." || left === right || (Number(left) > 12 && year?.length === 4);
+  const order = clock.dateOrder ?? (Number(right) > 12 ? "mdy" : dayFirst ? "dmy" : undefined);
+  return order && { dmy: [year, right, left], mdy: [year, left, right], ymd: [left, right, year] }[order];
 }
 
 function assemble(text: string, parts: Parts, clock: Clock): Reading {
-  const date = monthAndDay(parts, clock);
-  if (!date) return { error: `"${text}" could be day or month first; set date_order to "dmy" or "mdy"` };
+  const written = dateOf(parts, clock);
+  if (!written) return { error: `"${text}" can be read in several orders; set date_order (${DATE_ORDERS.join(", ")})` };
+  const date: [number, number] = [Number(written[1]), Number(written[2])];
   const hour = Number(parts.hour ?? 0);
   const time = sinceMidnight(
     parts.half ? (hour % 12) + (parts.half.toLowerCase() === "p" ? 12 : 0) : hour,
@@ -100,7 +104,7 @@ function assemble(text: string, parts: Parts, clock: Clock): Reading {
     Number(parts.second ?? 0),
   );
   const offset = parts.zone ? parseOffset(parts.zone) : undefined;
-  const year = Number(parts.year ?? guessYear(date, clock.reference));
+  const year = Number(written[0] ?? guessYear(date, clock.reference));
   const wall = startOfDay(year >= 100 ? year : year + (year < 70 ? 2000 : 1900), ...date) + time;
   const ms = offset === undefined ? inZone(wall, clock) : wall - offset;
   return ms >= 0 ? { time: nanos(ms, parts.fraction) } : { error: `"${text}" is not a valid time` };
@@ -140,6 +144,11 @@ export function readTime(value: Value, clock: Clock): Reading {
   const text = String(value).trim();
   const time = fromRfc3339(text, clock) ?? fromEpoch(text);
   if (time) return { time };
+  if (clock.last?.text !== text) clock.last = { text, reading: readSpelling(text, clock) };
+  return clock.last.reading;
+}
+
+function readSpelling(text: string, clock: Clock): Reading {
   for (const spelling of WHOLE) {
     const parts = spelling.exec(text)?.groups;
     if (parts) return assemble(text, parts, clock);

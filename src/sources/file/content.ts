@@ -1,16 +1,14 @@
 import { closeSync, constants, fstatSync, openSync, readlinkSync, readSync } from "node:fs";
 import { resolveAllowed } from "../allowed-path.ts";
 import { compressionOf, Decompressor } from "./decompressor.ts";
-import { type FileState, isAbsent, type ListedFile, notAFile, stateOf } from "./listing.ts";
+import { FileMoved, isAbsent, notAFile } from "./errors.ts";
+import { type FileState, type ListedFile, stateOf } from "./listing.ts";
 
 /** The bytes of a log, decompressed. */
 export interface Content {
   /** Fewer bytes than asked for means the end. */
   read(offset: number, length: number): Promise<Buffer>;
 }
-
-/** The path no longer names the file that was listed. The next listing will tell where it went. */
-export class FileMoved extends Error {}
 
 /** Never waits for a pipe's writer, and never follows a link that took the file's place. */
 const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | constants.O_NOFOLLOW;

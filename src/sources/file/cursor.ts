@@ -1,4 +1,5 @@
 import type { Layout } from "../../events/formats/detect.ts";
+import type { Position } from "../source.ts";
 import type { Content } from "./content.ts";
 
 export const MARK_BYTES = 1024;
@@ -47,6 +48,13 @@ export type Anchor = [sequence: number, line: number];
 
 /** 48 bits. The algorithm is part of every event's id, so it must never change. */
 export const hash = (data: string | Uint8Array): number => Number(Bun.hash.xxHash64(data) >> 16n);
+
+/** Compressed, since every commit writes the cursors of all files. */
+export const encodeCursors = (cursors: readonly Cursor[]): Position =>
+  Bun.zstdCompressSync(JSON.stringify(cursors), { level: 1 }).toString("base64");
+
+export const decodeCursors = (position: Position): Cursor[] =>
+  JSON.parse(Bun.zstdDecompressSync(Buffer.from(position, "base64")).toString());
 
 export const isLive = (cursor: Cursor): boolean => cursor.path === cursor.source && !cursor.left;
 

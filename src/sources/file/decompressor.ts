@@ -1,6 +1,8 @@
 import type { Transform } from "node:stream";
 import { messageOf } from "../../system/errors.ts";
 
+import { NotALog } from "./errors.ts";
+
 type Compression = "gzip" | "zstd";
 type ReadRaw = (offset: number, length: number) => Buffer;
 
@@ -18,7 +20,7 @@ const ZSTD_WINDOW_LOG = 25;
 export function compressionOf(head: Buffer): Compression | undefined {
   const [name] = MAGIC.find(([, magic]) => head.toString("hex").startsWith(magic)) ?? [];
   if (name === undefined || name === "gzip" || name === "zstd") return name;
-  throw new Error(`it is compressed with ${name}, and only gzip and zstd are read; unpack it, or add it to exclude`);
+  throw new NotALog(`it is compressed with ${name}, and only gzip and zstd are read; unpack it, or add it to exclude`);
 }
 
 /** Reads ranges of a compressed file in bounded memory. Going forward is cheap; going back starts it over. */

@@ -38,8 +38,6 @@ interface Parts {
   follows(): boolean;
 }
 
-export const positionOf = (tracker: Tracker): string => JSON.stringify(tracker.tracks.map((track) => track.cursor));
-
 /** Looks at the files, reads what is new, and pauses, over and over. */
 export class Follower {
   readonly #parts: Parts;
@@ -83,7 +81,7 @@ export class Follower {
     const { tracker, harvest } = this.#parts;
     tracker.dirty = false;
     this.#lastActive = Date.now();
-    return harvest.take(positionOf(tracker));
+    return harvest.take(tracker.position());
   }
 
   async *#readAll(signal: AbortSignal): AsyncGenerator<Batch> {

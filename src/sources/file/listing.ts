@@ -1,7 +1,8 @@
 import { type BigIntStats, type Dirent, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { codeOf, InputError, messageOf } from "../../system/errors.ts";
+import { codeOf } from "../../system/errors.ts";
 import { resolveAllowed } from "../allowed-path.ts";
+import { describeFailure, isAbsent, notAFile } from "./errors.ts";
 import type { PathGlob, Segment } from "./globs.ts";
 import { liveName } from "./rotated-names.ts";
 
@@ -56,17 +57,6 @@ export const stateOf = (stats: BigIntStats): FileState => ({
 });
 
 export const isRotated = (file: ListedFile): boolean => file.path !== file.source;
-
-export const isAbsent = (error: unknown): boolean => codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
-
-export const notAFile = (path: string): InputError =>
-  new InputError(`${path} is not a regular file; devices, pipes and sockets are not read`);
-
-export function describeFailure(path: string, error: unknown): string {
-  if (error instanceof InputError) return error.message;
-  if (codeOf(error) !== "EACCES") return `cannot read ${path}: ${messageOf(error)}`;
-  return `cannot read ${path}: permission denied; give the bridge's user read access, for most logs through the group adm`;
-}
 
 type Entry = Pick<Dirent, "name" | "isDirectory" | "isSymbolicLink">;
 

@@ -1,6 +1,7 @@
 import { decode, detectCharset } from "../../events/formats/decode.ts";
 import { detectLayout, type Hints, type Layout } from "../../events/formats/detect.ts";
 import type { Content } from "./content.ts";
+import { NotALog } from "./errors.ts";
 
 const SAMPLE_BYTES = 256 * 1024;
 const MAX_LEADING_ZEROS = 4 * 2 ** 30;
@@ -15,7 +16,7 @@ export interface Opening {
   lines: number;
 }
 
-const notText = () => new Error("it is not text; name its encoding, or add it to exclude");
+const notText = () => new NotALog("it is not text; name its encoding, or add it to exclude");
 
 /** After a truncation, a writer that does not append goes on at its old offset, behind a hole. */
 async function skipZeros(content: Content): Promise<number> {

@@ -43,7 +43,7 @@ export const fileParams = z.strictObject({
     .optional(),
   date_order: choice(
     (spelling) => DATE_ORDERS.find((order) => order === spelling.trim().toLowerCase()),
-    '"dmy" (day first) or "mdy" (month first)',
+    '"dmy" (day first), "mdy" (month first) or "ymd" (year first)',
   ),
   multiline: z
     .union([z.boolean(), z.string().min(1, MULTILINE_FORMS).max(MAX_MULTILINE_LENGTH, MULTILINE_FORMS)], {

@@ -6,11 +6,12 @@ import type { Log } from "../../system/log.ts";
 import { resolveAllowed } from "../allowed-path.ts";
 import { parseMoment } from "../moment.ts";
 import type { Source, SourceContext } from "../source.ts";
-import { type Cursor, hash, markHead, readTail } from "./cursor.ts";
-import { Follower, positionOf } from "./follower.ts";
+import { decodeCursors, hash, markHead, readTail } from "./cursor.ts";
+import { notAFile } from "./errors.ts";
+import { Follower } from "./follower.ts";
 import { parseExclusions, parseGlob } from "./globs.ts";
 import { Harvest } from "./harvest.ts";
-import { listFiles, notAFile, type Selection } from "./listing.ts";
+import { listFiles, type Selection } from "./listing.ts";
 import { compileMultiline } from "./multiline.ts";
 import type { FileParams } from "./params.ts";
 import type { ReadOptions } from "./reader.ts";
@@ -23,7 +24,10 @@ const MAX_PROBLEMS = 20;
 function momentOf(spelling: string | undefined, now: number): number | undefined {
   const moment = spelling === undefined ? undefined : parseMoment(spelling, now);
   if (!moment || moment.kind === "all") return undefined;
-  return moment.kind === "boot" ? Date.now() - uptime() * 1000 : moment.ms;
+  if (moment.kind !== "boot") return moment.ms;
+  // A later boot than the task's own must not hide the lines that were written before it.
+  const boot = Date.now() - uptime() * 1000;
+  return boot <= now ? boot : undefined;
 }
 
 /** Refuses what the parameters themselves name. What a glob happens to match is a problem of that file alone. */
@@ -83,11 +87,11 @@ export function createFileSource(params: FileParams, context: SourceContext): So
         if (fromNow || track.cursor.mtime < (since ?? -Infinity)) await passOver(tracker, track);
         track.close();
       }
-      return positionOf(tracker);
+      return tracker.position();
     },
 
     async *read(from, signal) {
-      const tracker = new Tracker(select(), JSON.parse(from) as Cursor[]);
+      const tracker = new Tracker(select(), decodeCursors(from));
       const options: ReadOptions = {
         name: params.name,
         format: params.format,

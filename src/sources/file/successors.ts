@@ -23,6 +23,12 @@ function isUnmistakable(cursor: Cursor, file: ListedFile): boolean {
   return timed && long && dirname(file.path) === dirname(cursor.path);
 }
 
+/** A file that cannot be looked into, but has the time of the cursor's file, as compression leaves it. */
+export const isOpaqueSuccessor = (cursor: Cursor, file: ListedFile): boolean =>
+  isSibling(cursor, file) &&
+  /\.(?:xz|bz2|lz4)$/.test(file.path) &&
+  Math.floor(file.mtime / 1000) === Math.floor(cursor.mtime / 1000);
+
 /** The surest first. */
 export const SUCCESSIONS: Succession[] = [
   // A copy, a compressed file, or a replacement as rsync makes it.

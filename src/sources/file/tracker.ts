@@ -1,11 +1,13 @@
 import { codeOf } from "../../system/errors.ts";
-import { FileMoved, OpenFile } from "./content.ts";
+import type { Position } from "../source.ts";
+import { OpenFile } from "./content.ts";
 import { isCopyOfLive, startsAlike } from "./copies.ts";
-import { type Cursor, compare, hash, isLive, readTail } from "./cursor.ts";
+import { type Cursor, compare, encodeCursors, hash, isLive, readTail } from "./cursor.ts";
+import { describeFailure, FileMoved, isFileFault } from "./errors.ts";
 import type { GapCause } from "./gaps.ts";
-import { describeFailure, isRotated, type ListedFile, listFiles, type Selection } from "./listing.ts";
+import { isRotated, type ListedFile, listFiles, type Selection } from "./listing.ts";
 import { withoutCompression } from "./rotated-names.ts";
-import { SUCCESSIONS, type Succession } from "./successors.ts";
+import { isOpaqueSuccessor, SUCCESSIONS, type Succession } from "./successors.ts";
 import { Track } from "./track.ts";
 
 /** A rotation takes several steps: content counts as lost only when a later look does not find it either. */
@@ -45,6 +47,10 @@ export class Tracker {
     this.tracks = cursors.map((cursor) => new Track(cursor));
   }
 
+  position(): Position {
+    return encodeCursors(this.tracks.map((track) => track.cursor));
+  }
+
   problems(): string[] {
     return [...this.#listingProblems, ...this.tracks.flatMap((track) => track.failure?.problem ?? [])];
   }
@@ -65,7 +71,14 @@ export class Tracker {
       const unclaimed = [...strangers.values()].filter((file) => copies.get(file) !== "compressing");
       const withNews = new Set(unclaimed.map((file) => file.source));
       for (const track of this.tracks) {
-        unclaimed.push(...(await this.#follow(track, files.get(track.cursor.key), withNews.has(track.cursor.source))));
+        try {
+          unclaimed.push(
+            ...(await this.#follow(track, files.get(track.cursor.key), withNews.has(track.cursor.source))),
+          );
+        } catch (error) {
+          if (error instanceof FileMoved) throw error;
+          this.fail(track, error);
+        }
       }
       unclaimed.sort(byAge);
       await this.#findSuccessors(unclaimed, copies, wereLive);
@@ -97,6 +110,7 @@ export class Tracker {
       this.unsettled = true;
       return;
     }
+    if (!isFileFault(error)) throw error;
     const retryAt = codeOf(error) ? Date.now() + RETRY_MS : Infinity;
     track.failure = { problem: describeFailure(track.cursor.path, error), retryAt };
   }
@@ -118,7 +132,7 @@ export class Tracker {
       using opened = new OpenFile(file, this.#selection.allowPaths);
       return await look(opened);
     } catch (error) {
-      if (error instanceof FileMoved) throw error;
+      if (!isFileFault(error)) throw error;
       return undefined;
     }
   }
@@ -140,7 +154,8 @@ export class Tracker {
               : isCopyOfLive({ state: file, content: copy }, { state: content.state(), content }, patient),
           ),
         ));
-      if (isCopy || file.size === 0) copies.set(file, isCopy && compressing ? "compressing" : "copy");
+      if (original && compressing && isCopy !== false) copies.set(file, "compressing");
+      else if (isCopy || file.size === 0) copies.set(file, "copy");
     }
     return copies;
   }
@@ -206,7 +221,9 @@ export class Tracker {
     if (awaited) return awaited;
     for (const file of unclaimed) {
       if (!admits(cursor, file, copies.has(file))) continue;
-      if ((await this.#peek(file, (opened) => compare(cursor, opened))) === fit) return file;
+      const found = await this.#peek(file, (opened) => compare(cursor, opened));
+      if (found === fit) return file;
+      if (found === undefined && (cursor.drained || track.opened) && isOpaqueSuccessor(cursor, file)) return file;
     }
     return undefined;
   }
@@ -227,8 +244,9 @@ export class Tracker {
     }
     track.close();
     track.held = undefined;
+    const done = !exact || (cursor.drained && isOpaqueSuccessor(cursor, file));
     track.see(file);
-    cursor.drained = !exact;
+    cursor.drained = done;
     this.dirty = true;
   }
 
