@@ -41,18 +41,18 @@ function parseJson(bytes: Buffer | undefined): unknown {
 export class GulpHttp {
   /** Gulp's clock at its latest good answer. */
   answeredAt: number | undefined;
-  readonly #urls: readonly string[];
+  readonly urls: readonly string[];
   readonly #options: ReturnType<typeof fetchOptions>;
   #current = 0;
   #hold: { until: number; reason: string } | undefined;
 
   constructor(config: Pick<Config, "url_server" | "tls">) {
-    this.#urls = config.url_server ?? [];
+    this.urls = config.url_server ?? [];
     this.#options = fetchOptions(config);
   }
 
   get url(): string {
-    return this.#urls[this.#current] ?? "";
+    return this.urls[this.#current] ?? "";
   }
 
   /** Gives the reply's `data`, or throws a GulpError. */
@@ -66,9 +66,9 @@ export class GulpHttp {
       } catch (error) {
         if (!(error instanceof GulpError) || error.failure !== "unavailable") throw error;
         if (error.retryAfterMs) this.#hold = { until: performance.now() + error.retryAfterMs, reason: error.message };
-        if (index === this.#current) this.#current = (index + 1) % this.#urls.length;
+        if (index === this.#current) this.#current = (index + 1) % this.urls.length;
         // An upload's request id must not be used twice.
-        if (tries >= this.#urls.length || (call.upload && error.mayHaveArrived) || call.signal?.aborted) throw error;
+        if (tries >= this.urls.length || (call.upload && error.mayHaveArrived) || call.signal?.aborted) throw error;
       }
     }
   }

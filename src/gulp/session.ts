@@ -24,7 +24,7 @@ const SHORT_SESSION_MS = 120_000;
 /** Short sessions in a row that are put down to chance. */
 const TOLERATED_EVICTIONS = 2;
 
-const saved = z.object({ user: z.string(), token: z.string() });
+const saved = z.object({ user: z.string(), url: z.string(), token: z.string() });
 
 /** An account's one session. It logs in when it must, and ever more slowly when logins do not last. */
 export class Session {
@@ -80,7 +80,7 @@ export class Session {
   }
 
   async #obtain(): Promise<string> {
-    const { file, reload } = this.#options;
+    const { http, file, reload } = this.#options;
     const hold = this.#hold;
     if (reload && hold?.error.failure === "bad-login") {
       const fresh = reload();
@@ -89,7 +89,8 @@ export class Session {
     }
     const { user_id, password, token } = this.#credentials;
     const kept = file ? saved.safeParse(readJsonFile(file)).data : undefined;
-    const known = [kept?.user === user_id && kept?.token, token].find((one) => one && !this.#isStale(one));
+    const isOurs = kept && kept.user === user_id && http.urls.includes(kept.url);
+    const known = [isOurs && kept.token, token].find((one) => one && !this.#isStale(one));
     if (known) return known;
     if (hold && hold.until > performance.now()) throw hold.error;
     if (user_id && password) return this.#logIn(user_id, password);
@@ -121,7 +122,7 @@ export class Session {
     this.#loggedInAt = performance.now();
     this.#refusals = 0;
     try {
-      if (file) writePrivateFile(file, JSON.stringify({ user: user_id, token }));
+      if (file) writePrivateFile(file, JSON.stringify({ user: user_id, url: http.url, token }));
     } catch {
       // The next run then logs in for itself.
     }

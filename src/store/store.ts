@@ -1,7 +1,7 @@
 import { mkdirSync, statfsSync } from "node:fs";
 import { join } from "node:path";
 import { ConflictError, codeOf, InputError, messageOf } from "../system/errors.ts";
-import { type Db, type Opened, openDatabase } from "./database.ts";
+import { type Db, type Opened, openDatabase, unsynced } from "./database.ts";
 import { FieldNames } from "./field-names.ts";
 import { lockState } from "./lock.ts";
 import { OpenRequests } from "./open-requests.ts";
@@ -75,11 +75,10 @@ export class Store {
     return bavail * bsize + this.#pragma("freelist_count") * this.#pragma("page_size");
   }
 
-  /** Gives the space of a delivered backlog back, a slice at a time. True if there is more to give. */
-  shrink(): boolean {
-    if (this.#pragma("auto_vacuum") === 0 || this.#pragma("freelist_count") <= SPARE_PAGES) return false;
-    this.db.$client.query("PRAGMA incremental_vacuum(256)").all();
-    return true;
+  /** Gives some of a delivered backlog's space back to the file system. */
+  shrink(): void {
+    if (this.#pragma("freelist_count") <= SPARE_PAGES) return;
+    unsynced(this.db, () => this.db.$client.query("PRAGMA incremental_vacuum(256)").all());
   }
 
   close(): void {

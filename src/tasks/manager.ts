@@ -107,7 +107,10 @@ export class TaskManager {
       await task?.stopReading();
       if (task?.row.status !== "ongoing") return;
       task.end("stopped");
+      task.isFlushing = true;
       await task.flush(AbortSignal.timeout(STOP_FLUSH_MS), [PRIMARY]);
+      task.isFlushing = false;
+      this.changes.ring();
     });
   }
 

@@ -31,7 +31,7 @@ export class Reports {
 
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      const due = this.manager.all.filter((task) => task.row.reportDue);
+      const due = this.manager.all.filter((task) => task.row.reportDue && !task.isFlushing);
       const next = due.find((task) => this.#tryOf(task).dueAt <= performance.now());
       if (next) await this.#attempt(next, signal);
       else

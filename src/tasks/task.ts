@@ -29,6 +29,8 @@ export class Task {
   startedAt = -Infinity;
   /** When data last moved, by `performance.now()`. */
   activeAt = -Infinity;
+  /** Set while a stop waits for the delivery, so that its report comes after. */
+  isFlushing = false;
   /** Why the last look at its operation failed. */
   probeProblem: string | undefined;
   readonly #options: TaskOptions;
@@ -65,6 +67,7 @@ export class Task {
         this.activeAt = performance.now();
         this.probeProblem = undefined;
         shares.trim(this.spool);
+        env.store.shrink();
         if (this.row.status !== "ongoing" && this.spool.pending(PRIMARY) === 0) onChange();
       },
       onDamage: (count) =>

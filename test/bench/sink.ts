@@ -1,4 +1,4 @@
-const OPENING = Buffer.from('{"bridge.context":');
+const OPENING = Buffer.from('{"bridge.context":"');
 
 function occurrences(bytes: Buffer): number {
   let count = 0;
