@@ -168,6 +168,7 @@ describe.each([
     'pc7.example.org - - [15/Mar/2026:14:30:05 +0000] "GET / HTTP/1.0" 200 5',
     { fields: { "source.domain": "pc7.example.org" } },
   ],
+  ["dpkg", "a start", "2026-03-15 14:30:05 startup packages triggers-only", { program: "dpkg" }],
   [
     "dpkg",
     "an installation",

@@ -4,7 +4,7 @@ import { readTime } from "./time.ts";
 
 const AUDIT = /^(?:node=\S+ )?type=\S+ msg=audit\(([^)]{1,40}):\d+\) ?:/;
 const DPKG =
-  /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d) (?=(?:startup (?:archives|packages) \w+|(?:status [a-z-]+|install|upgrade|configure|trigproc|disappear|remove|purge) \S+ \S+(?: \S+)?|conffile \S+ (?:install|keep))\s*$)/;
+  /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d) (?=(?:startup (?:archives|packages) [a-z-]+|(?:status [a-z-]+|install|upgrade|configure|trigproc|disappear|remove|purge) \S+ \S+(?: \S+)?|conffile \S+ (?:install|keep))\s*$)/;
 const APT = /^Start-Date: (.+)/;
 
 /** A format whose `opening` captures the time, and whose content the security rules read. */

@@ -5,6 +5,7 @@ import { type Gap, gapEvent } from "../../events/notices.ts";
 import type { Batch, Position } from "../source.ts";
 
 const BATCH_CHARACTERS = 768 * 1024;
+const HUGE = { document: 128 * 1024, collectAfter: 8 * 1024 * 1024 };
 
 /** Milliseconds since 1970. */
 export interface Range {
@@ -18,6 +19,8 @@ export class Harvest {
   readonly #range: Range;
   readonly #documents = new DocumentBuffer();
   #characters = 0;
+  /** The characters in huge documents since the last collection. */
+  #huge = 0;
   #filtered = 0;
   #gaps = 0;
   #newest: number | undefined;
@@ -53,6 +56,11 @@ export class Harvest {
   }
 
   take(position: Position): Batch {
+    // Huge lines leave their garbage in few objects, which the collector is slow to notice.
+    if (this.#huge >= HUGE.collectAfter) {
+      Bun.gc(true);
+      this.#huge = 0;
+    }
     const batch = {
       documents: this.#documents.take(),
       position,
@@ -68,5 +76,6 @@ export class Harvest {
     const document = this.#encoder.encode(event);
     this.#documents.add(document);
     this.#characters += document.length;
+    if (document.length >= HUGE.document) this.#huge += document.length;
   }
 }
