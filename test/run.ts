@@ -13,7 +13,7 @@ const SUITES = {
   plain: { folders: folders.map(({ name }) => name).filter((name) => !APART.includes(name)), needsGulp: false },
   soak: { folders: ["soak"], needsGulp: false },
   gulp: { folders: ["e2e", "real"], needsGulp: true },
-  deb: { folders: ["deb"], needsGulp: true },
+  deb: { folders: ["deb"], needsGulp: true, timeoutMs: 400_000 },
 };
 
 const [name, ...args] = process.argv.slice(2);
@@ -25,10 +25,19 @@ async function runTests(env = {}): Promise<number> {
   if (interrupted) return 1;
   const isNarrowed = args.some((arg) => /^(\.\/)?test\//.test(arg));
   const paths = isNarrowed ? [] : suite.folders.map((folder) => `./test/${folder}`);
-  child = Bun.spawn([process.execPath, "test", ...paths, ...args.map((arg) => arg.replace(/^test\//, "./$&"))], {
-    env: { ...process.env, ...env },
-    stdio: ["inherit", "inherit", "inherit"],
-  });
+  child = Bun.spawn(
+    [
+      process.execPath,
+      "test",
+      `--timeout=${suite.timeoutMs ?? 180_000}`,
+      ...paths,
+      ...args.map((arg) => arg.replace(/^test\//, "./$&")),
+    ],
+    {
+      env: { ...process.env, ...env },
+      stdio: ["inherit", "inherit", "inherit"],
+    },
+  );
   return child.exited;
 }
 

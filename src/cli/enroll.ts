@@ -155,7 +155,7 @@ export async function enroll(given: EnrollFlags): Promise<number> {
 
   const started = await startService(config, flags);
   const entry = entryOf(config);
-  if (!entry) say("The control port is off; the bridge runs the tasks of its config");
+  if (!entry) say("The control port is off; the bridge runs the tasks of its config (see: gulp-bridge status)");
   else if (started || !(await askStatus(config.state_dir))) await checkWayBack(host, config, entry);
   return 0;
 }

@@ -62,11 +62,12 @@ export async function checkWayBack(gulp: Gulp, entry: Entry): Promise<Finding> {
   return failed(`Gulp cannot reach this host at ${entry.url}`, wayBackMend(entry));
 }
 
-/** An empty batch proves the key, and that a task reads the relay's channel. */
+/** An empty batch stores nothing. The relay objects to it only after it has accepted the key. */
 export async function checkRelay(config: Config): Promise<Finding> {
   const relay = createRelayDestination({ config, log: createLog("silent") });
   const chunk = { id: crypto.randomUUID(), bytes: Buffer.alloc(0), count: 0, novel: false, suspect: false };
   const outcome = await relay.send(chunk, AbortSignal.timeout(15_000));
-  if (outcome.kind === "stored") return ok("the relay accepts this host's key");
+  if (outcome.kind === "stored" || outcome.reason.endsWith("holds no events"))
+    return ok("the relay accepts this host's key");
   return failed(outcome.reason, "check relay.url and relay.key, and run gulp-bridge doctor on the relay");
 }

@@ -50,7 +50,7 @@ export async function adminCredentials(flags: AdminFlags): Promise<Credentials> 
 }
 
 /** A wrong address or certificate is told at once. Only a Gulp that is there, but busy, is waited for. */
-async function checkAdministrator(admin: Gulp, { token, user_id }: Credentials): Promise<void> {
+async function checkAdministrator(admin: Gulp, { user_id }: Credentials): Promise<void> {
   const check = async () => {
     const self = await findUser(admin);
     // The right can also come from a group, which only a call that needs it shows.
@@ -64,14 +64,22 @@ async function checkAdministrator(admin: Gulp, { token, user_id }: Credentials):
   } catch (error) {
     const failure = failureOf(error);
     if (failure === "forbidden") throw new Error(`${user_id ?? "the token's account"} is not a Gulp administrator`);
-    if (failure === "unavailable") {
-      const mend = /certificate/i.test(messageOf(error)) ? "name its authority with --ca-file" : "check the address";
-      throw new Error(`${messageOf(error)}; ${mend}`);
-    }
-    if (failure !== "bad-login" && failure !== "stale-token") throw error;
-    if (!token) throw new Error(`Gulp refuses the login of ${user_id}; check the name and the password`);
-    throw new Error("Gulp does not know the administrator's token; one ends after 10 idle minutes, or at a new login");
+    if (failure !== "unavailable") throw error;
+    const mend = /certificate/i.test(messageOf(error)) ? "name its authority with --ca-file" : "check the address";
+    throw new Error(`${messageOf(error)}; ${mend}`);
   }
+}
+
+/** The session's own words are meant for a host's account. */
+function explainSession(error: unknown, { token, user_id }: Credentials): Error {
+  if (token) {
+    return new Error("Gulp does not know the administrator's token; one ends after 10 idle minutes, or at a new login");
+  }
+  if (failureOf(error) === "bad-login")
+    return new Error(`Gulp refuses the login of ${user_id}; check the name and the password`);
+  return new Error(
+    `another login as ${user_id} keeps ending this one; to enroll many hosts, share one GULP_ADMIN_TOKEN`,
+  );
 }
 
 /** Runs `work` as an administrator. The session stays in memory, and one that was opened for this is closed. */
@@ -84,6 +92,8 @@ export async function asAdministrator<Result>(
   try {
     await checkAdministrator(admin, credentials);
     return await work(admin);
+  } catch (error) {
+    throw admin.session.problem || failureOf(error) === "stale-token" ? explainSession(error, credentials) : error;
   } finally {
     if (admin.session.loginCount > 0) await logOut(admin).catch(() => {});
   }

@@ -129,8 +129,16 @@ export class Container {
 
   async #start(): Promise<void> {
     const enter = this.#groups.map((group) => `echo $$ >${$.escape(group)}/cgroup.procs && `).join("");
+    // The death signal shuts the container down when a test run is cut off.
     const flags = ["--boot", "--quiet", "--register=no", "--keep-unit", "--link-journal=no", "--console=passive"];
-    const command = ["sh", "-c", `${enter}exec systemd-nspawn "$@"`, "sh", ...flags, `--directory=${this.root}`];
+    const command = [
+      "sh",
+      "-c",
+      `${enter}exec setpriv --pdeathsig TERM systemd-nspawn "$@"`,
+      "sh",
+      ...flags,
+      `--directory=${this.root}`,
+    ];
     const nspawn = Bun.spawn(command, { stdout: "ignore", stderr: "pipe" });
     this.#nspawn = nspawn;
     this.#init = 0;

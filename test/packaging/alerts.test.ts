@@ -1,0 +1,15 @@
+import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { renderMetrics } from "../../src/control/metrics.ts";
+import { describeBridge } from "../../src/tasks/health.ts";
+import { ROOT } from "../support/binary.ts";
+
+const namesIn = (text: string) => [...new Set(text.match(/gulp_bridge_\w+/g))].sort();
+const namesInFile = (path: string) => namesIn(readFileSync(join(ROOT, path), "utf8"));
+
+test("the example alerts use only metrics that exist, and the manual lists them all", async () => {
+  const served = namesIn(await (await renderMetrics(describeBridge([], []), 1)).text());
+  expect(served).toEqual(expect.arrayContaining(namesInFile("packaging/alerts.yml")));
+  expect(namesInFile("docs/monitoring.md")).toEqual(served);
+});
