@@ -73,6 +73,20 @@ describe("an event's id", () => {
     expect((await read(before.params)).ids.slice(0, 2)).toEqual(before.ids);
   });
 
+  test("and all its fields are the same for a JSON line in a backlog as for one that comes alone", async () => {
+    const logs = folder();
+    const lines = numbered(0, 100).map((line, n) =>
+      JSON.stringify({ time: line.split(" ")[0], msg: line.slice(25), n }),
+    );
+    const trickle = new Task({ paths: logs.write("app.log", "") });
+    for (let at = 0; at < lines.length; at += 10) {
+      logs.append("app.log", text(lines.slice(at, at + 10)));
+      await trickle.run();
+    }
+    expect(trickle.lines).toEqual(lines);
+    expect((await read(trickle.params)).events).toEqual(trickle.events);
+  });
+
   test("does not depend on where a run stopped", async () => {
     const record = fc.oneof(
       fc.nat(99).map((n) => `${numbered(n, n + 1)} ${"é".repeat(n * 40)}`),

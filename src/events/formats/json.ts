@@ -69,16 +69,36 @@ function fromLog4j(flat: Fields): Fields {
 const fromGelf = (flat: Fields) =>
   renamed(flat, (key) => (key === "short_message" ? "message" : key.replace(/^_/, "")));
 
+interface Dialect {
+  fits(object: JsonObject): boolean;
+  parse(object: JsonObject, text: string, clock: Clock): Parsed;
+}
+
+/** The writers whose keys have meanings of their own. */
+const DIALECTS: Dialect[] = [
+  {
+    fits: (object) => typeof object.log === "string" && typeof object.stream === "string",
+    parse: (object, _, clock) => parseDocker([object], clock),
+  },
+  { fits: (object) => typeof object.__REALTIME_TIMESTAMP === "string", parse: parseJournalJson },
+  {
+    fits: (object) => object.short_message !== undefined,
+    parse: (object, text, clock) => parseKeyed(fromGelf(flatten(object)), text, clock),
+  },
+  {
+    fits: (object) => object.loggerName !== undefined,
+    parse: (object, text, clock) => parseKeyed(fromLog4j(flatten(object)), text, clock),
+  },
+];
+
+export const dialectOf = (object: JsonObject): Dialect | undefined => DIALECTS.find((dialect) => dialect.fits(object));
+
 /** Reads a parsed JSON value. `text` is its JSON, which serves as the message where it has none. */
 export function parseValue(value: unknown, text: string, clock: Clock): Parsed {
   if (!isObject(value)) {
     return { time: undefined, program: undefined, message: typeof value === "string" ? value : text, fields: {} };
   }
-  if (typeof value.log === "string" && typeof value.stream === "string") return parseDocker([value], clock);
-  if (typeof value.__REALTIME_TIMESTAMP === "string") return parseJournalJson(value);
-  const flat = flatten(value);
-  if (value.short_message !== undefined) return parseKeyed(fromGelf(flat), text, clock);
-  return parseKeyed(value.loggerName === undefined ? flat : fromLog4j(flat), text, clock);
+  return dialectOf(value)?.parse(value, text, clock) ?? parseKeyed(flatten(value), text, clock);
 }
 
 function parseItem(item: unknown, clock: Clock): Parsed {

@@ -22,11 +22,14 @@ function timeOf(given: Value | undefined, extra: Fields, clock: Clock): Reading 
   return undefined;
 }
 
+export const programOf = (fields: Fields): string | undefined =>
+  (fields["process.name"] ?? fields["service.name"])?.toString();
+
 /** Reads a record of named values: JSON, logfmt or a row. Without a message among them, `text` is the message. */
 export function parseKeyed(flat: Fields, text: string, clock: Clock): Parsed {
   const { fields, extra, message, time } = liftFields(flat);
-  const program = fields["process.name"] ?? fields["service.name"];
-  const parsed: Parsed = { time: undefined, program: program?.toString(), message: message ?? text, fields, extra };
+  const program = programOf(fields);
+  const parsed: Parsed = { time: undefined, program, message: message ?? text, fields, extra };
   setTime(parsed, timeOf(time, extra, clock));
   return message !== undefined && program !== undefined ? enriched(parsed) : parsed;
 }

@@ -1,4 +1,3 @@
-import type { Event } from "../../events/event.ts";
 import type { Log } from "../../system/log.ts";
 import { sleep } from "../../system/wait.ts";
 import type { Batch } from "../source.ts";
@@ -6,7 +5,7 @@ import { type Content, excerpt } from "./content.ts";
 import { type Cursor, isLive } from "./cursor.ts";
 import { type GapCause, gapAfter } from "./gaps.ts";
 import type { Harvest } from "./harvest.ts";
-import { type Progress, Reader, type ReadOptions, type Writer } from "./reader.ts";
+import { type Progress, Reader, type ReadOptions, type Step, type Writer } from "./reader.ts";
 import type { Track } from "./track.ts";
 import type { Tracker } from "./tracker.ts";
 
@@ -143,7 +142,14 @@ export class Follower {
     // The year of a time without one is guessed by the last change, which may be since the listing.
     const mtime = Math.max(cursor.mtime, track.opened?.state().mtime ?? 0);
     const created = cursor.began ?? Math.min(track.file?.birth || mtime, mtime);
-    const step = { content, writer, created, mtime, take: (event: Event) => harvest.add(event, mtime) };
+    const step: Step = {
+      content,
+      writer,
+      created,
+      mtime,
+      take: (event) => harvest.add(event, mtime),
+      takeJson: (line, clock, place) => harvest.addJson(line, clock, place),
+    };
     const progress = await new Reader(cursor, options, step).next();
     if (cursor.offset !== offset) [cursor.readUpTo, tracker.dirty] = [track.opened?.state().mtime, true];
     return progress;

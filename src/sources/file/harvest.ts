@@ -1,10 +1,15 @@
 import type { Encoder } from "../../events/encoder.ts";
 import { type Event, millisFromNanos } from "../../events/event.ts";
+import { JsonTemplates } from "../../events/formats/json-templates.ts";
+import type { Clock } from "../../events/formats/time.ts";
 import { DocumentBuffer } from "../../events/journal/document-buffer.ts";
 import { type Gap, gapEvent } from "../../events/notices.ts";
 import type { Batch, Position } from "../source.ts";
+import { DEFAULT_CODE, type JsonPlace } from "./reader.ts";
 
 const BATCH_CHARACTERS = 768 * 1024;
+/** About how much longer a document is than its JSON line. */
+const DOCUMENT_PER_LINE = 3;
 const HUGE = { document: 128 * 1024, collectAfter: 8 * 1024 * 1024 };
 
 /** Milliseconds since 1970. */
@@ -18,6 +23,7 @@ export class Harvest {
   readonly #encoder: Encoder;
   readonly #range: Range;
   readonly #documents = new DocumentBuffer();
+  #json: { source: string; path: string; templates: JsonTemplates } | undefined;
   #characters = 0;
   /** The characters in huge documents since the last collection. */
   #huge = 0;
@@ -41,13 +47,28 @@ export class Harvest {
   /** An event without a time of its own was written between the time that it was given and `mtime`. */
   add(event: Event, mtime: number): void {
     const time = millisFromNanos(event.time);
-    const latest = event.fields["bridge.time_missing"] ? Math.max(time, mtime) : time;
-    if (latest < this.#range.since || time > this.#range.until) {
-      this.#filtered++;
-      return;
+    if (this.#admits(time, event.fields["bridge.time_missing"] ? Math.max(time, mtime) : time)) this.#push(event);
+  }
+
+  /** Adds a JSON line by the fast path, and gives its time; or gives undefined, to have it parsed and added. */
+  addJson(line: string, clock: Clock, { source, path, sequence, lineNumber }: JsonPlace): string | undefined {
+    if (this.#json?.path !== path || this.#json.source !== source) {
+      const setting = { source, code: DEFAULT_CODE, fields: { "log.file.path": path } };
+      this.#json = { source, path, templates: new JsonTemplates(this.#encoder, setting) };
     }
-    this.#newest = Math.max(time, this.#newest ?? 0);
-    this.#push(event);
+    const time = this.#json.templates.read(line, clock);
+    if (time && this.#admits(millisFromNanos(time))) {
+      this.#json.templates.write(this.#documents, time, sequence, lineNumber);
+      this.#characters += line.length * DOCUMENT_PER_LINE;
+    }
+    return time;
+  }
+
+  #admits(time: number, latest = time): boolean {
+    const admitted = latest >= this.#range.since && time <= this.#range.until;
+    if (admitted) this.#newest = Math.max(time, this.#newest ?? 0);
+    else this.#filtered++;
+    return admitted;
   }
 
   addGap(gap: Gap): void {

@@ -18,6 +18,16 @@ const PART_STRIDE = 2 ** 32;
 /** Fewer lines say too little about a file that is still being started. */
 const LINES_TO_DETECT = 3;
 
+/** `event.code` of a record that names no program. */
+export const DEFAULT_CODE = "log";
+
+export interface JsonPlace {
+  source: string;
+  path: string;
+  sequence: number;
+  lineNumber: number;
+}
+
 export interface ReadOptions extends Pick<Clock, "zone" | "dateOrder"> {
   format: FormatName | undefined;
   encoding: string | undefined;
@@ -41,6 +51,8 @@ export interface Step {
   created: number;
   mtime: number;
   take(event: Event): void;
+  /** Takes a JSON line unparsed, if it can, and gives its time. */
+  takeJson?(line: string, clock: Clock, place: JsonPlace): string | undefined;
 }
 
 export type Progress =
@@ -138,7 +150,7 @@ export class Reader {
         this.#takeUnfinished(records, text);
         break;
       }
-      this.#take(records, text);
+      if (!(layout.format === "json" && this.#takeJson(text, clock))) this.#take(records, text);
       at = end;
     }
     cursor.line = firstLine + at;
@@ -151,6 +163,20 @@ export class Reader {
   #takeUnfinished(records: RecordReader, text: string): void {
     new Reader({ ...this.#cursor }, this.#options, this.#step).#take(records, text);
     this.#cursor.sent = hash(text);
+  }
+
+  #takeJson(text: string, clock: Clock): boolean {
+    const { source, path, line, firstTimed, sent, piece } = this.#cursor;
+    if (!firstTimed || sent !== undefined || piece) return false;
+    const sequence = firstTimed[0] + line - firstTimed[1];
+    const time = this.#step.takeJson?.(text, clock, {
+      source: this.#options.name ?? source,
+      path,
+      sequence,
+      lineNumber: line + 1,
+    });
+    if (time) this.#cursor.previous = clock.previous = time;
+    return time !== undefined;
   }
 
   #take(records: RecordReader, text: string): void {
@@ -199,7 +225,7 @@ export class Reader {
       source: this.#options.name ?? cursor.source,
       sequence: sequence + cursor.line - line + part * PART_STRIDE,
       time,
-      code: "log",
+      code: DEFAULT_CODE,
     });
   }
 
@@ -223,7 +249,13 @@ export class Reader {
     const content = upTo(this.#step.content, goal);
     if (cursor.tail !== undefined && (await compare(cursor, content)) !== "same") return false;
     const draft: Cursor = { ...cursor, skipped: undefined, offset: 0, head: undefined, tail: undefined };
-    const reader = new Reader(draft, this.#options, { ...this.#step, content, writer: "paused", take() {} });
+    const reader = new Reader(draft, this.#options, {
+      ...this.#step,
+      content,
+      writer: "paused",
+      take() {},
+      takeJson: undefined,
+    });
     for (let progress = await reader.next(); progress.kind !== "end" && progress.kind !== "holding"; ) {
       if (progress.kind === "changed") return false;
       await this.#countLines(draft, goal - CHUNK_BYTES);
