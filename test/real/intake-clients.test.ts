@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
 import { $ } from "bun";
-import { startCollector } from "../intake/collector.ts";
+import { selfSigned, startCollector } from "../intake/collector.ts";
 import { openIntake } from "../intake/harness.ts";
 import { exportLogs } from "../intake/otlp-client.ts";
 import { useRealGulp } from "../support/gulp.ts";
@@ -23,11 +23,10 @@ async function expectAll(gulp, { bridge, operation }, clients) {
 
 test("curl posts text, JSON and a gzip file over TLS", async () => {
   const gulp = await useRealGulp();
-  const [cert_file, key_file] = ["cert.pem", "key.pem"].map((name) => join(scratchFolder(), name));
-  await $`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=intake -addext subjectAltName=IP:127.0.0.1 -out ${cert_file} -keyout ${key_file}`.quiet();
-  const collector = await startCollector(gulp, { apps: { key: "k" } }, { tls: { cert_file, key_file } });
+  const tls = await selfSigned();
+  const collector = await startCollector(gulp, { apps: { key: "k" } }, { tls });
   const curl = (body, ...flags) =>
-    $`curl -sS --fail --noproxy 127.0.0.1 --cacert ${cert_file} -H "Authorization: Bearer k" ${flags} ${collector.url}/ingest < ${body}`.json();
+    $`curl -sS --fail --noproxy 127.0.0.1 --cacert ${tls.cert_file} -H "Authorization: Bearer k" ${flags} ${collector.url}/ingest < ${body}`.json();
   const logs = messagesOf("json").map((message) => ({ message, time: "2026-03-01T12:00:00Z" }));
   const replies = [
     await curl(linesOf("text"), "--data-binary", "@-"),

@@ -1,3 +1,4 @@
+import { isObject } from "../../config/issues.ts";
 import { parseJson } from "../../events/formats/index.ts";
 import { BadBody } from "../../services/dialect.ts";
 
@@ -120,9 +121,6 @@ export function parseBody(text: string, maxBytes: number): ParsedBody | undefine
   }
   return { value, textOf: (part) => texts.get(part) ?? JSON.stringify(part) };
 }
-
-export const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** The lines that are not blank, one at a time, without their ends. */
 export function* linesOf(text: string): Generator<string> {

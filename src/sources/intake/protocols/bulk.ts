@@ -1,8 +1,9 @@
+import { isObject } from "../../../config/issues.ts";
 import { enriched } from "../../../events/formats/format.ts";
 import { decodeBytes, parseObject } from "../../../events/formats/index.ts";
 import { BadBody, type KeyPlace, type Push } from "../../../services/dialect.ts";
 import { draftOf } from "../drafts.ts";
-import { checkRecord, isObject, linesOf, parseBody, parseLine } from "../json-shape.ts";
+import { checkRecord, linesOf, parseBody, parseLine } from "../json-shape.ts";
 import type { Draft } from "../writer.ts";
 import { type Call, type Exchange, explain, isStored } from "./exchange.ts";
 

@@ -1,3 +1,4 @@
+import { isObject } from "../../../config/issues.ts";
 import { PARSE_ERROR } from "../../../events/formats/format.ts";
 import {
   FORMAT_NAMES,
@@ -9,16 +10,7 @@ import {
 } from "../../../events/formats/index.ts";
 import { flatten } from "../../../events/structured.ts";
 import { BadBody, type BodyForm, type Push } from "../../../services/dialect.ts";
-import {
-  checkRecord,
-  checkText,
-  isObject,
-  linesOf,
-  NotJson,
-  type ParsedBody,
-  parseBody,
-  parseLine,
-} from "../json-shape.ts";
+import { checkRecord, checkText, linesOf, NotJson, type ParsedBody, parseBody, parseLine } from "../json-shape.ts";
 import type { Call } from "./exchange.ts";
 
 /** One record of a body: its JSON value, or what a line format found in it. */

@@ -1,4 +1,5 @@
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import { isObject } from "../../../config/issues.ts";
 import type { Fields } from "../../../events/event.ts";
 import { decodeBytes } from "../../../events/formats/decode.ts";
 import { enriched } from "../../../events/formats/format.ts";
@@ -6,7 +7,7 @@ import { normalizeLevel } from "../../../events/levels.ts";
 import { flatten, liftFields } from "../../../events/structured.ts";
 import { BadBody } from "../../../services/dialect.ts";
 import { draftOf } from "../drafts.ts";
-import { checkRecord, isObject, NotJson, parseBody } from "../json-shape.ts";
+import { checkRecord, NotJson, parseBody } from "../json-shape.ts";
 import type { Draft } from "../writer.ts";
 import { type Call, type Exchange, explain, isStored } from "./exchange.ts";
 import { decodeOtlp } from "./otlp-protobuf.ts";
