@@ -1,4 +1,4 @@
-import { expect, test } from "bun:test";
+import { afterAll, expect, test } from "bun:test";
 import fc from "fast-check";
 import { MAX_BYTES } from "../../src/events/encoder.ts";
 import { ECS_FIELDS, OWN_FIELDS } from "../../src/events/field-types.ts";
@@ -17,9 +17,15 @@ import { useRealGulp } from "../support/gulp.ts";
 
 const seed = Number(process.env.TEST_SEED ?? 1);
 
-async function setUp() {
+/** An operation takes seconds to make, so tests share one unless they count all that is in it. */
+let shared: Promise<string> | undefined;
+
+afterAll(async () => shared && (await useRealGulp()).deleteOperation(await shared, { force: true }), 120_000);
+
+async function setUp({ alone = false } = {}) {
   const gulp = await useRealGulp();
-  const operation = await gulp.createOperation();
+  if (!alone) shared ??= gulp.createOperation({ keep: true });
+  const operation = await (alone ? gulp.createOperation() : shared);
   const expectStored = async (lines) =>
     expect(await ingest(gulp, operation, lines)).toEqual({ ingested: lines.length, failed: 0, errors: [] });
   const types = async () => {
@@ -60,14 +66,14 @@ test("no text gives a new field another type than its suffix names", async () =>
   const extra = Object.fromEntries(texts.map((text, index) => [`k${index}`, text]));
   await expectStored([newEncoder(Infinity).encode(anEvent({ extra }))]);
   const found = await types();
-  expect([...found.keys()].filter((name) => name.startsWith("extra."))).toHaveLength(texts.length);
+  expect([...found.keys()].filter((name) => /^extra\.k\d/.test(name))).toHaveLength(texts.length);
   const wrong = (_, index) => (found.get(`extra.k${index}_s`) ?? "keyword") !== "keyword";
   expect(texts.filter(wrong)).toEqual([]);
   expectPromisedTypes(found);
 });
 
 test("hostile keys and values, the bridge's own or relayed, get no document rejected and stay in the budget", async () => {
-  const { gulp, operation, expectStored, types } = await setUp();
+  const { gulp, operation, expectStored, types } = await setUp({ alone: true });
   const encoder = newEncoder(150, "2026-01-01");
   const own = fc.sample(hostileEvent, { seed, numRuns: 400 });
   const names = fc.oneof(hostileKey, knownName, fc.constantFrom("bridge.x", "bridge.x.y", "systemd.unit.a"));
@@ -124,7 +130,7 @@ test("zeros, names past the budget, same-named files and early times all stay fi
   expect(await count("bridge.overflow\\*:*key199=value199*")).toBe(1);
   expect(await count('@timestamp:"2001-09-09T01:46:41Z"')).toBe(1);
   expect(await count("gulp.timestamp_invalid:true AND bridge.time:[2000-01-01 TO 2000-01-02]")).toBe(2);
-  expect(Object.keys((await gulp.tree(operation)).web1).map((name) => name.split(" ")[0])).toContainAllValues([
+  expect(Object.keys((await gulp.tree(operation)).web1).map((name) => name.split(" ")[0])).toContainValues([
     ...sources,
     "log",
   ]);
@@ -132,10 +138,10 @@ test("zeros, names past the budget, same-named files and early times all stay fi
 
 test("Gulp cannot store a time from before September 2001, however it is spelled", async () => {
   const { expectStored, count } = await setUp();
-  const document = JSON.parse(newEncoder().encode(anEvent()));
+  const document = JSON.parse(newEncoder().encode(anEvent({ code: "early" })));
   const spellings = ["946684800000000000", "2000-01-01T00:00:00Z", "946684800"];
   await expectStored(
     spellings.map((time, index) => JSON.stringify({ ...document, "@timestamp": time, "event.sequence": index })),
   );
-  expect(await count("gulp.timestamp_invalid:true")).toBe(spellings.length);
+  expect(await count("event.code:early AND gulp.timestamp_invalid:true")).toBe(spellings.length);
 });
