@@ -27,10 +27,13 @@ const OPEN_NAME = /^(?:bridge(?!\.(?:context|source)(?:\.|$))|systemd)(?:\.[a-z]
 const MAX_CACHED = 4096;
 const MAX_CACHED_KEY = 4096;
 
+/** A slice of a string keeps the whole alive, and a name is often a slice of a large chunk of log. */
+export const detached = (text: string): string => JSON.parse(JSON.stringify(text));
+
 /** Fills a cache that forgets everything when it is full, so that hostile names cannot grow it. */
 export function remember<T>(cache: Map<string, T>, key: string, value: T): T {
   if (cache.size >= MAX_CACHED) cache.clear();
-  if (key.length <= MAX_CACHED_KEY) cache.set(key, value);
+  if (key.length <= MAX_CACHED_KEY) cache.set(detached(key), value);
   return value;
 }
 

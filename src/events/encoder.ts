@@ -1,4 +1,4 @@
-import { type Column, Columns, type NameBudget, remember, typeOfValue } from "./columns.ts";
+import { type Column, Columns, detached, type NameBudget, remember, typeOfValue } from "./columns.ts";
 import type { Event, Findings, Value } from "./event.ts";
 import { extraKey, suffixOf, typedJson } from "./extra.ts";
 import { ECS_FIELDS, OVERFLOW_PAGES, OWN_FIELDS } from "./field-types.ts";
@@ -111,7 +111,8 @@ export function createEncoder({ context, budget }: { context: string; budget: Na
 
   const original = (text: string) => claim(ORIGINAL) + quoteWithin(text, MAX_BYTES.original);
 
-  const code = (text: string) => claim(CODE) + (codes.get(text) ?? remember(codes, text, quote(eventCode(text))));
+  const code = (text: string) =>
+    claim(CODE) + (codes.get(text) ?? remember(codes, text, detached(quote(eventCode(text)))));
 
   /** A Sigma keyword of several words matches only in a keyword field, so such a message gets a copy in one. */
   function message(text: string): string {
