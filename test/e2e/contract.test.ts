@@ -74,6 +74,13 @@ test("a field keeps the type of its first value", async () => {
   expect((await ingest(gulp.admin, operation, documents)).errors).toContain(`failed=${misfits.length}`);
 });
 
+test("a time before September 2001 is stored as 1970", async () => {
+  const gulp = await useGulp();
+  const operation = await gulp.createOperation();
+  await ingest(gulp.admin, operation, [document(1, { "@timestamp": "2000-01-01T00:00:00Z" })], { last: false });
+  expect((await gulp.documents(operation))[0]["@timestamp"]).toStartWith("1970-01-01T00:00:00");
+});
+
 test("refusals come with these statuses and names", async () => {
   const gulp = await useGulp();
   const [operation, foreign] = [await gulp.createOperation(), await gulp.createOperation()];

@@ -16,7 +16,7 @@ const TEMPLATE: [FieldType, string][] = [
 ];
 
 /** Namespaces that ECS types in advance, where text that looks like a number is still text. */
-const TYPED_IN_ADVANCE = /^(?!(extra|bridge|systemd|labels)\.)[a-z_]+\.|^message$|^@timestamp$/;
+const TYPED_IN_ADVANCE = /^(?!(extra|bridge|systemd|auth|auditd|labels)\.)[a-z_]+\.|^message$|^@timestamp$/;
 
 const isNumeric = (value: unknown) => typeof value === "number" || /^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(`${value}`);
 const isDate = (value: unknown) => /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-][\d:]+)?)?$/.test(`${value}`);

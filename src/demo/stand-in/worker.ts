@@ -17,7 +17,8 @@ export interface Backend {
   store(document: Document, source: Source): void;
 }
 
-const FIRST_NANOS = 631_152_000n * 10n ** 9n;
+/** Gulp takes a smaller number for a coarser unit, and the time for invalid. */
+const FIRST_NANOS = 10n ** 18n + 1n;
 
 function parse(chunk: string): Document[] {
   try {
