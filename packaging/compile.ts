@@ -12,6 +12,8 @@ const FLAGS = [
   // Drops the runtime's unused APIs and locales, which are nearly half of the file.
   "--trim",
   "--trim-locales=en",
+  // The builder's own path would otherwise be compiled into dependencies, and no two builds be alike.
+  '--define=__dirname="/$bunfs/root"',
   // The working directory must not be able to inject settings or code.
   "--no-compile-autoload-dotenv",
   "--no-compile-autoload-bunfig",
