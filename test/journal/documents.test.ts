@@ -1,10 +1,9 @@
-import { expect, setDefaultTimeout, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { entryFromJson, journalEvent } from "../../src/events/journal/entry.ts";
 import { machineId, processName } from "../../src/sources/journal/host.ts";
 import { bootId, generateEntries } from "../support/journal.ts";
 import { follower, JOURNALCTL, until, useJournals } from "./harness.ts";
 
-setDefaultTimeout(30_000);
 const { journal, read, follow, wrapJournalctl } = useJournals();
 
 async function journalOf(entries) {
@@ -15,7 +14,7 @@ async function journalOf(entries) {
 
 const ODD = [
   { MESSAGE: "\x1b[1;31mfailed\x1b[0m to start é\r\n" },
-  { MESSAGE: Buffer.from([0, 1, 0x63, 0x61, 0x66, 0xe9, 0x20, 0xc3, 0xa9]) },
+  { MESSAGE: Buffer.from([0, 1, 0x63, 0x61, 0x66, 0xe9, 0x20, 0xc3, 0xa9, 0x9b, 0x7f]) },
   { MESSAGE: ["one", "two"], TAG: ["a", "b"], _PID: ["1", "2"] },
   { MESSAGE: "", EMPTY: "" },
   { _PID: "none", PRIORITY: "9" },
@@ -93,7 +92,7 @@ test("coloured, binary, repeated, empty and ill-typed fields are readable", asyn
   const { documents } = await read(await journalOf(ODD));
   expect(documents).toMatchObject([
     { message: "failed to start é\n", "event.code": "unknown" },
-    { message: "\\x00\\x01café é" },
+    { message: "\\x00\\x01café é\\x9b\\x7f" },
     { message: "one\ntwo", "extra.TAG_s": "a\nb", "process.pid": 1, "extra._PID_s": "1\n2" },
     { message: "", "extra.EMPTY_s": "" },
     { message: "", "extra._PID_s": "none", "extra.PRIORITY_i": 9 },
@@ -127,6 +126,25 @@ test("security rules see the journal's trusted fields", async () => {
   expect(real).toMatchObject({ "event.action": "ssh_login", "source.ip": "192.0.2.1" });
   expect([real["bridge.untrusted"], forged["bridge.untrusted"]]).toEqual([undefined, true]);
   expect(audit).toMatchObject({ "event.code": "audit", "process.command_line": "cat /etc/shadow" });
+});
+
+test("a forged line is marked however often the real one has come before", async () => {
+  const line = {
+    MESSAGE: "(root) CMD (true)",
+    SYSLOG_IDENTIFIER: "CRON",
+    _UID: 0,
+    _COMM: "cron",
+    _TRANSPORT: "syslog",
+  };
+  const { documents } = await read(await journalOf([line, line, line, { ...line, _COMM: "logger" }, line]));
+  expect(documents.map((document) => document["user.name"])).toEqual(Array(5).fill("root"));
+  expect(documents.map((document) => document["bridge.untrusted"] ?? false)).toEqual([
+    false,
+    false,
+    false,
+    true,
+    false,
+  ]);
 });
 
 test("leaves out the bridge's own log, and nothing that only claims to be it", async () => {

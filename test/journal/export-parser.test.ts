@@ -57,8 +57,8 @@ test("reads any bytes alike however they are split, also at its limits", () => {
 });
 
 test("tells apart names and lines whose hashes collide", () => {
-  const [entry] = parse(Buffer.from("AO=Aa\nB0=Aa\nAO=BB\nB0=BB\n\n"));
-  expect(entry.fields.join(" ")).toBe("AO,Aa B0,Aa AO,BB B0,BB");
+  const [entry] = parse(Buffer.from("AO=xAa\nB0=xAa\nAO=xBB\nB0=xBB\n\n"));
+  expect(entry.fields.join(" ")).toBe("AO,xAa B0,xAa AO,xBB B0,xBB");
 });
 
 test("passes over journalctl's notes, and marks an entry that breaks off", () => {

@@ -1,10 +1,9 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { closeSync, openSync, readFileSync, rmSync, truncateSync, writeFileSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { bootId, generateEntries, writeJournal } from "../support/journal.ts";
 import { follower, numbered, range, until, useJournals } from "./harness.ts";
 
-setDefaultTimeout(30_000);
 const { journal, task, read, follow, wrapJournalctl } = useJournals();
 const HOUR = 3_600_000;
 

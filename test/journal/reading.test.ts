@@ -1,11 +1,10 @@
-import { expect, setDefaultTimeout, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { InputError } from "../../src/system/errors.ts";
 import { bootId, generateEntries, writeJournal } from "../support/journal.ts";
 import { commandLine, follower, journalctlPids, numbered, range, Task, until, useJournals } from "./harness.ts";
 
-setDefaultTimeout(30_000);
 const { folder, journal, task, read, follow, wrapJournalctl } = useJournals();
 
 test("reads every boot once and in order, and gives the same documents again", async () => {

@@ -38,7 +38,7 @@ export function journalRemote(installed = INSTALLED): { path: string; env: Recor
   } catch (error) {
     throw new Error(`the tests need systemd-journal-remote; install the package of that name (${error})`);
   }
-  const libraries = [...new Bun.Glob("**/*.so*").scanSync(root)].map((file) => join(root, file, ".."));
+  const libraries = [...new Bun.Glob("**/lib*.so*").scanSync(root)].map((file) => join(root, file, ".."));
   return {
     path: INSTALLED.map((file) => join(root, file)).find(existsSync) as string,
     env: { LD_LIBRARY_PATH: [...new Set(libraries)].join(":") },

@@ -3,9 +3,10 @@ import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import type { Findings } from "../event.ts";
 import { looksTyped } from "../values.ts";
 import type { DocumentBuffer } from "./document-buffer.ts";
-import { journalEvent, meaningOf, programOf } from "./entry.ts";
+import { journalEvent, programOf } from "./entry.ts";
 import { type Entry, type Field, HAS, SLOT } from "./field.ts";
 import { SHORT_CONTAINER_ID } from "./homes.ts";
+import { createMeanings } from "./meanings.ts";
 import { type Piece, Pieces } from "./pieces.ts";
 
 const ORIGINAL = Buffer.from('000","event.original":"{\\"__CURSOR\\":\\"');
@@ -35,6 +36,7 @@ export function createEntryEncoder(
 ): (entry: Entry, sequence: number) => void {
   const opening = Buffer.from(`${encoder.head(source)},"@timestamp":"`);
   const known = new Pieces(encoder, source);
+  const meaningOf = createMeanings(encoder, source);
   const codes = new Map<string, Buffer>();
   /** Those of the entry at hand. */
   const pieces: Piece[] = [];
@@ -116,7 +118,7 @@ export function createEntryEncoder(
     const code =
       codes.get(program) ??
       remember(codes, program, Buffer.from(encoder.fragment(source, { fields: { "event.code": program } })));
-    const found = meaning ? encoder.fragment(source, meaning) : "";
+    const found = meaning?.json ?? "";
 
     out.reserve(FIXED_BYTES + opening.length + size + code.length + message.length * 6 + found.length * 3);
     out.bytes(opening);

@@ -28,7 +28,19 @@ export function meaningOf(entry: Entry, program: string, message: string): Findi
   return enrich({ program, message, trusted });
 }
 
-const valueJson = (value: string | Buffer) => (typeof value === "string" ? JSON.stringify(value) : `[${value.join()}]`);
+function valueJson(value: string | Buffer): string {
+  if (typeof value === "string") return JSON.stringify(value);
+  // `join` would make a string of every byte.
+  const json = Buffer.allocUnsafe(value.length * 4);
+  let end = 0;
+  for (const byte of value) {
+    if (byte >= 100) json[end++] = 0x30 + Math.floor(byte / 100);
+    if (byte >= 10) json[end++] = 0x30 + (Math.floor(byte / 10) % 10);
+    json[end++] = 0x30 + (byte % 10);
+    json[end++] = 0x2c;
+  }
+  return `[${json.toString("latin1", 0, Math.max(end - 1, 0))}]`;
+}
 
 /** The entry as `journalctl -o json` gives it, but in the order of the journal file, which does not change. */
 function originalOf(byName: Map<string, (string | Buffer)[]>): string {

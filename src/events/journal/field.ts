@@ -126,16 +126,34 @@ export function fieldValue(bytes: Buffer): string | Buffer {
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what it looks for
 const TERMINAL_ESCAPE = /\x1b(?:\[[0-?]{0,64}[ -/]?[@-~]|\([AB0])/g;
 const UTF8_RUN = /(?:[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}){1,256}/g;
-const CONTROL = /[^\P{Cc}\t\n]/gu;
-const SPELLED = Array.from({ length: 0xa0 }, (_, code) => `\\x${code.toString(16).padStart(2, "0")}`);
+const HEX_DIGITS = Buffer.from("0123456789abcdef");
+
+/** A replacement for each match would take a hundred times the memory of a long binary value. */
+function spellControls(text: string): string {
+  if (isPrintable(text)) return text;
+  const bytes = Buffer.from(text);
+  const spelled = Buffer.allocUnsafe(bytes.length * 4);
+  let end = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const isHighControl = bytes[at] === 0xc2 && (bytes[at + 1] as number) < 0xa0;
+    const byte = bytes[isHighControl ? ++at : at] as number;
+    if (isHighControl || byte === 0x7f || (byte < 0x20 && byte !== 0x09 && byte !== 0x0a)) {
+      spelled[end++] = 0x5c;
+      spelled[end++] = 0x78;
+      spelled[end++] = HEX_DIGITS[byte >> 4] as number;
+      spelled[end++] = HEX_DIGITS[byte & 15] as number;
+    } else spelled[end++] = byte;
+  }
+  return spelled.toString("utf8", 0, end);
+}
 
 /** Text for people: no colour codes, stray bytes read as Latin-1, control characters spelled as `\x00`. */
 export function readable(value: string | Buffer): string {
   if (typeof value === "string") return value;
-  return value
+  const text = value
     .toString("latin1")
     .replace(TERMINAL_ESCAPE, "")
     .replace(/\r(?=\n|$)/g, "")
-    .replace(UTF8_RUN, (run) => Buffer.from(run, "latin1").toString())
-    .replace(CONTROL, (character) => SPELLED[character.charCodeAt(0)] as string);
+    .replace(UTF8_RUN, (run) => Buffer.from(run, "latin1").toString());
+  return spellControls(text);
 }

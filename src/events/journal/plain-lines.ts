@@ -28,7 +28,9 @@ const TRAITS = Uint8Array.from({ length: 256 }, (_, byte) => {
 class Known {
   readonly bytes: Buffer;
   readonly #words: number[] = [];
+  /** For a line: its field, and its `NAME=`. */
   field: Field | undefined;
+  opening: Known | undefined;
   /** What came next the last time, and so probably does again. */
   next: Known | undefined;
   /** For a name: how many more of its lines may be remembered, and how many in a row have not been known. */
@@ -74,7 +76,7 @@ export class PlainLines {
     if (++this.#linesRead === KEEP.forLines) this.#forget();
     const expected = this.#last?.next;
     if (!expected?.isAt(chunk, view, start)) {
-      const name = this.#readName(chunk, view, start);
+      const name = expected?.opening?.isAt(chunk, view, start) ? expected.opening : this.#readName(chunk, view, start);
       return name && this.#readValue(name, chunk, view, start);
     }
     if (!expected.field) return this.#readValue(expected, chunk, view, start);
@@ -125,7 +127,9 @@ export class PlainLines {
 
   #share(name: Known, chunk: Buffer, view: DataView, start: number, traits: number): Known | undefined {
     let hash = 0;
-    for (let at = start; at < this.end; at++) hash = (Math.imul(hash, 31) + (chunk[at] as number)) | 0;
+    let at = start;
+    for (const last = this.end - 4; at <= last; at += 4) hash = (Math.imul(hash, 31) + view.getInt32(at, true)) | 0;
+    for (; at < this.end; at++) hash = (Math.imul(hash, 31) + (chunk[at] as number)) | 0;
     const known = this.#lines.get(hash);
     if (known?.isAt(chunk, view, start)) {
       name.misses = 0;
@@ -136,6 +140,7 @@ export class PlainLines {
     const line = new Known(name.name, chunk.subarray(start, this.end));
     line.field = new Field(name.name, line.bytes, name.bytes.length, line.bytes.length - 1, traits);
     line.field.isShared = true;
+    line.opening = name;
     name.room--;
     this.#lines.set(hash, line);
     return line;

@@ -1,36 +1,65 @@
 import { type Entry, SLOT } from "../../events/journal/field.ts";
 
+const SEMICOLON = 0x3b;
+const ID_LENGTH = 32;
+const SEQUENCE_AT = "s=".length;
+const NUMBER_AT = SEQUENCE_AT + ID_LENGTH + ";i=".length;
+
 /** An entry's address: `s=<sequence>;i=<number>;b=<boot>;m=<monotonic time>;t=<time>;x=<hash of its fields>`. */
-export interface Cursor {
-  text: string;
+export class Cursor {
   /** Names a run of files whose entries are numbered in order. */
-  sequence: string;
-  number: number;
-  /** Microseconds since 1970. */
-  time: number;
-}
+  readonly sequence: string;
+  readonly number: number;
+  /** Microseconds since 1970. NaN if the bytes are no cursor. */
+  readonly time: number;
+  #at: number;
 
-const CURSOR = /^s=[\da-f]{32};i=[\da-f]+;b=[\da-f]{32};m=[\da-f]+;t=[\da-f]+;/;
-const NUMBER_AT = "s=;i=".length + 32;
-
-/** The number that ends at the next semicolon. */
-function hexAt(text: string, start: number): number {
-  let value = 0;
-  for (let at = start, code = text.charCodeAt(at); code !== 0x3b; code = text.charCodeAt(++at)) {
-    value = value * 16 + (code < 0x61 ? code - 0x30 : code - 0x57);
+  /** There is one for every entry, so it makes no string unless its sequence differs from that of the one before. */
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly start: number,
+    private readonly end: number,
+    before?: Cursor,
+  ) {
+    const from = start + SEQUENCE_AT;
+    let same = 0;
+    while (before && same < ID_LENGTH && bytes[from + same] === before.bytes[before.start + SEQUENCE_AT + same]) same++;
+    this.sequence = before && same === ID_LENGTH ? before.sequence : bytes.toString("latin1", from, from + ID_LENGTH);
+    this.#at = start + NUMBER_AT;
+    this.number = this.#hex();
+    this.#at += ID_LENGTH + ";m=".length;
+    const monotonic = this.#hex();
+    this.time = Number.isNaN(this.number + monotonic) ? Number.NaN : this.#hex();
   }
-  return value;
+
+  get text(): string {
+    return this.bytes.toString("latin1", this.start, this.end);
+  }
+
+  /** Reads a number, and passes the `;k=` after it. */
+  #hex(): number {
+    const { bytes, end } = this;
+    let value = 0;
+    let at = this.#at;
+    for (; at < end && bytes[at] !== SEMICOLON; at++) {
+      const byte = bytes[at] as number;
+      value = value * 16 + (byte < 0x61 ? byte - 0x30 : byte - 0x57);
+    }
+    this.#at = at + 3;
+    return at < end ? value : Number.NaN;
+  }
 }
 
-/** With the cursor before it, cursors of one sequence share its string, which makes them quick to look up. */
-export function parseCursor(text: string | undefined, before?: Cursor): Cursor | undefined {
-  if (text === undefined || !CURSOR.test(text)) return undefined;
-  const sequence = before && text.startsWith(before.sequence, 2) ? before.sequence : text.slice(2, 34);
-  return { text, sequence, number: hexAt(text, NUMBER_AT), time: hexAt(text, text.indexOf("t", NUMBER_AT + 36) + 2) };
-}
+export const parseCursor = (text: string | undefined): Cursor | undefined =>
+  text ? new Cursor(Buffer.from(text), 0, text.length) : undefined;
 
-export const cursorOf = (entry: Entry | undefined, before?: Cursor): Cursor | undefined =>
-  parseCursor(entry?.text(SLOT.__CURSOR), before);
+export function cursorOf(entry: Entry | undefined, before?: Cursor): Cursor | undefined {
+  const field = entry?.field(SLOT.__CURSOR);
+  const cursor = field?.isPlain
+    ? new Cursor(field.bytes, field.start, field.end, before)
+    : parseCursor(entry?.text(SLOT.__CURSOR));
+  return cursor && !Number.isNaN(cursor.time) ? cursor : undefined;
+}
 
 const withoutNumber = ({ text }: Cursor) => text.slice(text.indexOf(";b=") + 3);
 

@@ -154,8 +154,10 @@ export class Trail {
   bypass({ next, count: estimate }: Bypass, failure: string): void {
     const count = next && this.#marks.has(next.sequence) ? next.number - this.#lastBefore(next) - 1 : estimate;
     this.#gap("journal_unreadable", { from: this.cursor?.time, to: next?.time, count: count || undefined }, failure);
-    if (next) this.advance({ ...next, number: next.number - 1 });
-    this.cursor = next ?? this.cursor;
+    if (!next) return;
+    this.advance(next);
+    // It has yet to be read.
+    this.#mark(next.sequence, next.number - 1, next.time);
   }
 
   unreported(headless: Headless[]): Headless[] {
