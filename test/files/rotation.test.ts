@@ -235,6 +235,20 @@ describe("gaps", () => {
     expect(task.gaps).toEqual([]);
   });
 
+  test("generations that come and go between two looks leave one", async () => {
+    const logs = folder();
+    const task = new Task({ paths: logs.write("app.log", text(numbered(0, 3))), multiline: false });
+    await using _ = await task.follow();
+    await task.reaches(3);
+    for (const from of [3, 6, 9]) {
+      renameSync(logs.at("app.log"), logs.at("app.log.1"));
+      logs.write("app.log", text(numbered(from, from + 3)));
+    }
+    await task.reaches(9);
+    expect(task.lines).toEqual([...numbered(0, 3), ...numbered(6, 12)]);
+    expect(causes(task)).toEqual(["file_rotated_away"]);
+  });
+
   test("a rotated file that ages out after it was read leaves none", async () => {
     const logs = folder();
     logs.write("app.log.1", text(numbered(0, 3)));
