@@ -13,6 +13,7 @@ import {
   mayUse,
 } from "../gulp/accounts.ts";
 import type { Gulp } from "../gulp/client.ts";
+import { failureOf } from "../gulp/errors.ts";
 import { InputError } from "../system/errors.ts";
 import { ensure, patiently } from "./patience.ts";
 
@@ -48,12 +49,16 @@ export async function provideHostsGroup(admin: Gulp, name: string): Promise<void
   await ensure(`group ${name}`, exists, () => createGroup(admin, name, "The hosts that run gulp-bridge"));
 }
 
+/** Gulp answers with the whole group, which is slow for a large one, so that answer serves as the read. */
 export function join(admin: Gulp, group_id: string, user_id: string): Promise<void> {
-  return ensure(
-    `the membership in ${group_id}`,
-    async () => hasMember(await findGroup(admin, group_id), user_id),
-    () => changeMember(admin, "add", { group_id, user_id }),
-  );
+  let group: Group | undefined;
+  const add = async () => {
+    group = await changeMember(admin, "add", { group_id, user_id }).catch((error) => {
+      if (failureOf(error) === "exists") return findGroup(admin, group_id);
+      throw error;
+    });
+  };
+  return ensure(`the membership in ${group_id}`, async () => hasMember(group, user_id), add);
 }
 
 /** What is open to everybody is left so: its first grant would shut all others out. */

@@ -3,6 +3,7 @@ import { buildDeb } from "../../packaging/deb.ts";
 import { NATIVE } from "../../packaging/runtimes.ts";
 import { VERSION } from "../../src/system/version.ts";
 import { createCase, startTaskAs } from "../packaging/fleet.ts";
+import { serveHttps } from "../packaging/https.ts";
 import { jsonLines } from "../support/binary.ts";
 import { useRealGulp } from "../support/gulp.ts";
 import { scratchFolder } from "../support/scratch.ts";
@@ -143,7 +144,16 @@ test("runs without privileges on a credential that only root can read, and the w
   const { operation, flags } = await createCase(gulp);
   await using box = await installedHost();
   await dropIn(box, "WatchdogSec=4s");
-  const bridge = await enroll(box, gulp, operation, flags.join(" "));
+  const { url, cert } = await serveHttps(async (request) => {
+    const { method, headers } = request;
+    const { pathname, search } = new URL(request.url);
+    return fetch(gulp.url + pathname + search, { method, headers, body: request.body && (await request.bytes()) });
+  });
+  const secured = { url, admin: gulp.admin };
+  await expect(enroll(box, secured, operation)).rejects.toThrow("name its authority with --ca-file");
+  // The service cannot read root's home, so it needs the copy that enroll makes.
+  box.write("/root/ca.pem", await Bun.file(cert).text());
+  const bridge = await enroll(box, secured, operation, `${flags.join(" ")} --ca-file /root/ca.pem`);
   await box.sh(`cd /etc/gulp-bridge && chown root: password && chmod 600 password && rm /var/lib/gulp-bridge/session.json
     sed -i '1a "batch_sise": 1, "allow_paths": ["/var/log", "/home"],' config.json && systemctl restart gulp-bridge`);
   // Ready means that the port is open.

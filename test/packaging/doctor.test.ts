@@ -5,6 +5,7 @@ import { startCollector } from "../intake/collector.ts";
 import { runCli } from "../support/binary.ts";
 import { useStandIn } from "../support/gulp.ts";
 import { afterTest, freePort, scratchFolder } from "../support/scratch.ts";
+import { serveHttps } from "./https.ts";
 
 const ACCOUNT = { user_id: "host", password: "A-secret-0123" };
 
@@ -69,10 +70,7 @@ test("a name that cannot be resolved is the fault of DNS", async () => {
 });
 
 test("an unknown authority and a wrong name are told apart from a trusted certificate", async () => {
-  const folder = scratchFolder();
-  const [cert, key] = [join(folder, "cert.pem"), join(folder, "key.pem")];
-  await Bun.$`openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=gulp -keyout ${key} -out ${cert} -addext subjectAltName=IP:127.0.0.1`.quiet();
-  const url_server = serve({ tls: { cert: Bun.file(cert), key: Bun.file(key) } });
+  const { url: url_server, cert } = await serveHttps(() => new Response());
   const tlsOf = async (config) => (await doctor({ ...ACCOUNT, url_server, ...config })).tls;
   expect(await tlsOf({})).toMatchObject(finding("failed", /certificate/i, "tls.ca_file"));
   expect(await tlsOf({ tls: { ca_file: cert } })).toMatchObject(finding("ok", /trusted/));
