@@ -273,13 +273,18 @@ describe("journalctl", () => {
     expect([following.numbers, following.gaps, following.source.problems()]).toEqual([range(0, 10), [], []]);
   });
 
-  test("may die in the middle of an entry, again and again", async () => {
+  test.each([
+    ["with an error", 'set -o pipefail; $REAL "$@" | head -c 50021'],
+    ["as if all were well", '$REAL "$@" | head -n 1501'],
+  ])("may end in the middle of an entry %s, again and again", async (_, script) => {
     const live = journal();
     await live.append(generateEntries({ count: 200 }));
     const reading = await task({ directory: live.directory, since: "all", follow: false });
-    wrapJournalctl(`set -o pipefail; $REAL "$@" | head -c 50021`);
+    const whole = await read(live);
+    wrapJournalctl(script);
     await reading.run();
-    expect([reading.numbers, reading.gaps]).toEqual([range(0, 200), []]);
+    expect(reading.numbers).toEqual(range(0, 200));
+    expect(reading.documents).toEqual(whole.documents);
   });
 
   test("costs no entry when it fails for a while on everything", async () => {
@@ -295,6 +300,7 @@ describe("journalctl", () => {
   test.each([
     ["one entry", [20], "MESSAGE=poison"],
     ["the first entry", [0], "MESSAGE=poison"],
+    ["the second and the fourth entry", [1, 3], "MESSAGE=poison"],
     ["the last entry", [39], "MESSAGE=poison"],
     ["five entries and their addresses", range(20, 25), `_BOOT_ID=${bootId(7)}`],
   ])("is led past %s on which it dies each time", async (_, bad, line) => {
@@ -307,7 +313,8 @@ describe("journalctl", () => {
       head -c $(( \${at%%:*} / 1024 * 1024 )) $STATE/$$; kill -SEGV $$`);
     await reading.run();
     expect(reading.numbers).toEqual(range(0, 40).filter((number) => !bad.includes(number)));
-    expect(reading.holes).toEqual([["journal_unreadable", bad.length]]);
+    const counts = bad[1] === bad[0] + 2 ? [1, 1] : [bad.length];
+    expect(reading.holes).toEqual(counts.map((count) => ["journal_unreadable", count]));
   });
 });
 

@@ -65,7 +65,7 @@ function spawnWriter(path: string) {
   return Bun.spawn([program, "--output", path, "-"], {
     stdin: "pipe",
     stderr: "inherit",
-    env: { ...process.env, ...env, SYSTEMD_LOG_LEVEL: "warning" },
+    env: { ...process.env, ...env, SYSTEMD_LOG_LEVEL: "err" },
   });
 }
 

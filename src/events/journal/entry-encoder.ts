@@ -110,8 +110,9 @@ export function createEntryEncoder(
     const [cursor, time] = [entry.field(SLOT.__CURSOR), entry.field(SLOT.__REALTIME_TIMESTAMP)];
     if (entry.cut || entry.damaged || entry.parts > 1 || !Number.isSafeInteger(sequence)) return false;
     if (!cursor?.isPlain || cursor !== fields[0] || !time || !isOrdinaryTime(time)) return false;
+    const message = entry.field(SLOT.MESSAGE)?.value ?? "";
+    if (typeof message !== "string") return false;
     const program = programOf(entry);
-    const message = entry.text(SLOT.MESSAGE) ?? "";
     const meaning = meaningOf(entry, program, message);
     const size = gatherPieces(fields, meaning);
     if (size === undefined || program.length > SEARCHABLE_LENGTH) return false;

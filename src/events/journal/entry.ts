@@ -3,6 +3,9 @@ import type { Event, Fields, Findings } from "../event.ts";
 import { Entry, Field, fieldValue, isPrintable, readable, SLOT } from "./field.ts";
 import { isPlaced, isRedundant, mapField, SHORT_CONTAINER_ID } from "./homes.ts";
 
+/** More than any field but the message can hold. */
+const SPELLED_BYTES = 64 * 1024;
+
 /** The program's name. Audit records are known by their transport, whatever they call themselves. */
 export function programOf(entry: Entry): string {
   const transport = entry.text(SLOT._TRANSPORT);
@@ -60,7 +63,7 @@ export function journalEvent(entry: Entry, source: string): Event {
   const extra: Fields = {};
   for (const [name, values] of byName) {
     if (isPlaced(name) || (name === SHORT_CONTAINER_ID && entry.field(SLOT.CONTAINER_ID_FULL))) continue;
-    const texts = values.map(readable);
+    const texts = values.map((value) => readable(typeof value === "string" ? value : value.subarray(0, SPELLED_BYTES)));
     const mapped = mapField(name, texts[0] as string);
     Object.assign(fields, mapped.fields);
     // Gulp drops lists, so a repeated field becomes lines of text.

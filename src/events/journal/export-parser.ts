@@ -12,6 +12,8 @@ export const ENTRY_LIMITS = {
   fields: 2048,
 };
 
+/** JSON spells out each byte of a binary value, so it counts this many times towards `entryBytes`. */
+const BINARY_WEIGHT = 3;
 const MAX_HEAD_BYTES = 2048;
 
 /** A value that is binary, long or not ASCII. */
@@ -164,7 +166,8 @@ export class ExportParser {
       bytes = Buffer.concat([bytes.subarray(0, end), Buffer.from(`…[cut from ${size} bytes]`)]);
     }
     this.#open = undefined;
-    this.#add(Field.of(name, fieldValue(bytes)), Math.min(size, limit));
+    const value = fieldValue(bytes);
+    this.#add(Field.of(name, value), Math.min(size, limit) * (typeof value === "string" ? 1 : BINARY_WEIGHT));
     this.#entry.cut ||= size > limit;
   }
 

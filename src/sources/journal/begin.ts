@@ -6,7 +6,7 @@ import type { SourceContext } from "../source.ts";
 import { confine } from "./access.ts";
 import { bootOf, cursorOf } from "./cursor.ts";
 import { journalFolders, type Listing, type Location } from "./files.ts";
-import { type Exit, locationArgs, peek } from "./journalctl.ts";
+import { ADDRESS_ONLY, type Exit, locationArgs, peek } from "./journalctl.ts";
 import type { JournalParams } from "./params.ts";
 import { marksAtEnd, type Place } from "./position.ts";
 import { microsOf } from "./range.ts";
@@ -61,7 +61,7 @@ export async function startingPlace(params: JournalParams, context: SourceContex
   const { location, listing } = confine(params, allowPaths);
   checkDirectory(params, listing);
   const where = locationArgs(location);
-  let probe = await peek([...where, "--lines=1", "--output-fields=_BOOT_ID"], Infinity);
+  let probe = await peek([...where, "--lines=1", ADDRESS_ONLY], Infinity);
   if (probe.failure) probe = await peek([...where, "--lines=0"], Infinity).then((bare) => ({ ...bare, entries: [] }));
   checkNamespace(location, probe);
   const denied = denial(location, listing, probe);

@@ -1,5 +1,5 @@
 import { ahead, type Cursor, cursorOf } from "./cursor.ts";
-import { peek } from "./journalctl.ts";
+import { ADDRESS_ONLY, peek } from "./journalctl.ts";
 
 /** The widest stretch that is passed has 2 ** MAX_DOUBLINGS entries. */
 const MAX_DOUBLINGS = 20;
@@ -16,22 +16,23 @@ export interface Bypass {
 /**
  * Looks for the nearest entry that journalctl can print beyond a stretch on which it fails.
  *
- * @param last The entry before the stretch, unless that starts the journal.
- * @param step The arguments of a run that fails.
+ * @param lines How many entries from `anchor` on make it fail. The last of them starts the stretch.
  * @returns Undefined if the failure is not that of some entries.
  */
 export async function findBypass(
-  { where, step, last }: { where: string[]; step: string[]; last: Cursor | undefined },
+  { where, anchor, lines }: { where: string[]; anchor: Cursor; lines: number },
   signal: AbortSignal,
 ): Promise<Bypass | undefined> {
+  const step = [...where, `--cursor=${anchor.text}`, `--lines=${lines}`];
   // Often only an entry's content is at fault, and its address can be had.
-  const { entries } = await peek([...step, "--output-fields=_BOOT_ID"], last ? 2 : 1, signal);
-  const culprit = cursorOf(entries[last ? 1 : 0]);
-  const base = culprit ?? last;
-  if (!base) return undefined;
+  const culprit = cursorOf((await peek([...step, ADDRESS_ONLY], lines, signal)).entries[lines - 1]);
 
   async function probe(distance: number) {
-    const cursor = ahead(base as Cursor, distance + (culprit ? 0 : 1), distance <= NEAR ? 1 : (distance - NEAR) ** 2);
+    const cursor = ahead(
+      culprit ?? anchor,
+      distance + (culprit ? 0 : lines - 1),
+      distance <= NEAR ? 1 : (distance - NEAR) ** 2,
+    );
     const { entries, failure } = await peek([...where, `--cursor=${cursor}`, "--lines=1"], 1, signal);
     return failure ? undefined : { next: cursorOf(entries[0]) };
   }
@@ -50,6 +51,6 @@ export async function findBypass(
     else failing = middle;
   }
   // A journalctl that failed for another reason and has just recovered must not cost an entry.
-  for (let check = 0; check < 3; check++) if (!(await peek(step, Infinity, signal)).failure) return undefined;
+  for (let check = 0; check < 3; check++) if (!(await peek(step, lines, signal)).failure) return undefined;
   return signal.aborted ? undefined : { ...found, count: working <= NEAR ? working : undefined };
 }

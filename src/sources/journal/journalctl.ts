@@ -11,6 +11,8 @@ const MAX_STDERR = 4096;
 /** How long a run that has an end may stay silent before it counts as hung. */
 export const HUNG_MS = 120_000;
 
+export const ADDRESS_ONLY = "--output-fields=_BOOT_ID";
+
 /** Every value is glued to its option, so none can be taken for one. */
 export function locationArgs({ directory, namespace }: Location): string[] {
   if (directory) return [`--directory=${directory}`];

@@ -62,6 +62,8 @@ export async function* runPass(pass: Pass, context: PassContext): AsyncGenerator
       else if (++circling > MAX_CIRCLING) return { kind: "complete" };
       return undefined;
     }
+    // It may be whole at a second look, or turn out to have been deleted meanwhile.
+    if (entry.damaged && taken > 0) return { kind: "again" };
     const outcome = trail.leadsTo(at) ? undefined : pass.atBreak(at, taken === 0);
     if (outcome) return outcome;
     if (at.time > until) return { kind: "until" };

@@ -3,10 +3,10 @@ import type { Batch, Position, SourceContext } from "../source.ts";
 import { confine } from "./access.ts";
 import { findBypass } from "./bypass.ts";
 import { Collector } from "./collector.ts";
-import { bootOf, type Cursor } from "./cursor.ts";
+import { bootOf, type Cursor, cursorOf } from "./cursor.ts";
 import { hasForeignJournals, type JournalFile, type Listing, type Location, listFiles } from "./files.ts";
 import { kernelBootId } from "./host.ts";
-import { fileArg, locationArgs, peek } from "./journalctl.ts";
+import { ADDRESS_ONLY, fileArg, locationArgs, peek } from "./journalctl.ts";
 import type { JournalParams } from "./params.ts";
 import { type Outcome, type Pass, type PassContext, runPass } from "./pass.ts";
 import { microsOf } from "./range.ts";
@@ -18,6 +18,7 @@ const FAILURES = { suspect: 3, giveUp: 10 };
 const RETRY = { firstMs: 100, maxMs: 5000 };
 /** Settling a doubt takes up to this many rounds. More of them without a new entry are spaced out. */
 const FREE_ROUNDS = 4;
+const MAX_STEPS = 200;
 const AGAIN: Outcome = { kind: "again" };
 
 const holds = (files: JournalFile[], { sequence, number }: Cursor) =>
@@ -75,8 +76,9 @@ export class JournalReader {
       if (outcome.kind === "complete" && !isLast) outcome = yield* this.#follow(endsAt);
       if (this.signal.aborted) return;
       if (outcome.kind === "failed") outcome = yield* this.#overcome(outcome.failure, isLast);
-      else if (++this.#idleRounds > FREE_ROUNDS)
+      else if (++this.#idleRounds > FREE_ROUNDS) {
         await sleep(backoff(this.#idleRounds - FREE_ROUNDS, RETRY), this.signal);
+      }
       if (isLast && (outcome.kind === "until" || outcome.kind === "complete")) {
         this.#trail.closeHoles();
         this.#collector.lines.flush();
@@ -167,9 +169,11 @@ export class JournalReader {
         this.#trail.explainBreak(at, all);
         return undefined;
       };
+      const before = this.#trail.cursor;
       const outcome = yield* runPass({ args: files.map(({ path }) => fileArg(path)), atBreak }, this.#passContext);
       if (outcome.kind === "failed" && !haveMoved()) return this.#writeOffFailing(files, outcome.failure);
       if (outcome.kind !== "complete") return outcome.kind === "failed" ? AGAIN : outcome;
+      if (this.#trail.cursor !== before && this.#trail.unread(files).length > 0) return AGAIN;
     }
     if (this.#trail.unread(unread).length > 0 && haveMoved()) return AGAIN;
     for (const file of unread) this.#trail.writeOff(file, "journal_corrupt");
@@ -224,18 +228,18 @@ export class JournalReader {
 
   /** A crash loses what journalctl had not yet written, so this goes up to the bad entry one at a time. */
   async *#passBadEntries(isLast: boolean): Step<Outcome | undefined> {
-    for (let steps = 0; steps < 1000; steps++) {
-      const before = this.#trail.cursor;
-      const { args, anchor } = this.#start();
-      const step = anchor ? ["--lines=2"] : [];
-      const outcome = yield* runPass(this.#fromCursor(...step), this.#passContext);
+    const where = locationArgs(this.#location);
+    if (!this.#start().anchor) await this.#findAnchor(where);
+    for (let steps = 0; steps < MAX_STEPS; steps++) {
+      const { anchor } = this.#start();
+      if (!anchor) return undefined;
+      const lines = this.#trail.hasRead(anchor) ? 2 : 1;
+      const outcome = yield* runPass(this.#fromCursor(`--lines=${lines}`), this.#passContext);
       if (outcome.kind !== "failed") {
-        if (outcome.kind === "complete" && this.#trail.cursor !== before) continue;
+        if (outcome.kind === "complete" && this.#trail.cursor !== anchor) continue;
         return steps > 0 ? AGAIN : undefined;
       }
-      const where = locationArgs(this.#location);
-      const failing = [...args, ...step, ...(anchor ? [`--cursor=${anchor.text}`] : [])];
-      const found = await findBypass({ where, step: failing, last: anchor }, this.signal);
+      const found = await findBypass({ where, anchor, lines }, this.signal);
       if (!found || (found.next ? this.#trail.hasRead(found.next) : !isLast)) return undefined;
       this.#trail.bypass(found, outcome.failure);
       this.#recover();
@@ -243,5 +247,14 @@ export class JournalReader {
       return found.next ? AGAIN : { kind: "complete" };
     }
     return AGAIN;
+  }
+
+  async #findAnchor(where: string[]): Promise<void> {
+    const { cursor } = this.#trail;
+    const args = cursor ? [...where, `--cursor=${cursor.text}`, "--lines=1"] : this.#start().args;
+    const first = cursorOf((await peek([...args, ADDRESS_ONLY], 1, this.signal)).entries[0]);
+    if (!first || this.#trail.hasRead(first)) return;
+    if (!this.#trail.leadsTo(first)) this.#trail.explainBreak(first, this.#listing.files);
+    this.#trail.resumeAt(first);
   }
 }

@@ -154,9 +154,12 @@ export class Trail {
   bypass({ next, count: estimate }: Bypass, failure: string): void {
     const count = next && this.#marks.has(next.sequence) ? next.number - this.#lastBefore(next) - 1 : estimate;
     this.#gap("journal_unreadable", { from: this.cursor?.time, to: next?.time, count: count || undefined }, failure);
-    if (!next) return;
+    if (next) this.resumeAt(next);
+  }
+
+  /** Makes an entry that has yet to be read the one to start at. */
+  resumeAt(next: Cursor): void {
     this.advance(next);
-    // It has yet to be read.
     this.#mark(next.sequence, next.number - 1, next.time);
   }
 
@@ -213,7 +216,7 @@ export class Trail {
 
   /** The number that should come right before this entry's: in its own sequence, or in the one that was read last. */
   #lastBefore({ sequence, number }: Cursor): number {
-    const latest = this.cursor?.number ?? 0;
+    const latest = this.cursor && this.hasRead(this.cursor) ? this.cursor.number : 0;
     return Math.max(this.numberIn(sequence), latest < number ? latest : 0);
   }
 
