@@ -1,6 +1,6 @@
-import { isObject } from "../config/issues.ts";
 import { parseJson } from "../config/json-file.ts";
 import { InputError } from "../system/errors.ts";
+import { isObject } from "../system/objects.ts";
 
 /** `--params`, with the command line's defaults: all that is there, and no more. */
 export function readParamsFlag(text: string): Record<string, unknown> {

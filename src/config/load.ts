@@ -2,8 +2,9 @@ import { existsSync, readFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, resolve } from "node:path";
 import { codeOf, InputError } from "../system/errors.ts";
+import { isObject } from "../system/objects.ts";
 import { controlAddress } from "./control-address.ts";
-import { describeUnknownKey, isObject, isScalar, keysAt, plainWords, quotePath } from "./issues.ts";
+import { describeUnknownKey, isScalar, keysAt, plainWords, quotePath } from "./issues.ts";
 import { decodeText, parseJson } from "./json-file.ts";
 import { type Config, type ConfigFile, configSchema } from "./schema.ts";
 

@@ -1,7 +1,7 @@
 import { chmodSync, chownSync, existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { applyEdits, modify } from "jsonc-parser";
-import { isObject } from "../config/issues.ts";
+import { isObject } from "../system/objects.ts";
 import { decodeText, parseJson } from "../config/json-file.ts";
 import { findConfig, loadConfig, SYSTEM_CONFIG } from "../config/load.ts";
 import { type Config, configSchema } from "../config/schema.ts";

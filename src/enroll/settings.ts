@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { isObject } from "../config/issues.ts";
+import { isObject } from "../system/objects.ts";
 import type { Config } from "../config/schema.ts";
 import { httpUrl } from "../config/values.ts";
 import { InputError } from "../system/errors.ts";

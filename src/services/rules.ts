@@ -1,5 +1,5 @@
+import { isObject } from "../system/objects.ts";
 import type { PushedRecord } from "./dialect.ts";
-import { isObject } from "./values.ts";
 
 /** What a service demands of one field of a record. */
 export interface Rule {

@@ -1,9 +1,7 @@
+import { isObject } from "../system/objects.ts";
 /** Readers for JSON that a client or a service sent, which can have any shape. */
 
 export type Json = Record<string, unknown>;
-
-export const isObject = (value: unknown): value is Json =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 
 export const asObject = (value: unknown): Json => (isObject(value) ? value : {});
 

@@ -1,5 +1,5 @@
 import type { Database } from "bun:sqlite";
-import { isObject } from "../config/issues.ts";
+import { isObject } from "../system/objects.ts";
 import type { NewTask } from "./tasks.ts";
 
 /** What the reference bridge's `agent.db` holds. */

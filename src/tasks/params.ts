@@ -1,11 +1,12 @@
 import { z } from "zod";
-import { describeUnknownKey, isObject, plainWords, quotePath } from "../config/issues.ts";
+import { describeUnknownKey, plainWords, quotePath } from "../config/issues.ts";
 import { type AnalystParams, analystParams } from "../destinations/gulp/plugin-params.ts";
 import { fileParams } from "../sources/file/params.ts";
 import { intakeParams } from "../sources/intake/params.ts";
 import { journalParams } from "../sources/journal/params.ts";
 import { pullParams } from "../sources/pull/params.ts";
 import { InputError } from "../system/errors.ts";
+import { isObject } from "../system/objects.ts";
 
 const SCHEMAS = { journal: journalParams, file: fileParams, intake: intakeParams, pull: pullParams };
 

@@ -1,10 +1,10 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
+import { DocumentBuffer } from "../../src/events/document-buffer.ts";
 import { unpack } from "../../src/events/documents.ts";
 import { createEncoder } from "../../src/events/encoder.ts";
 import { createClock, parseText, recordEvent } from "../../src/events/formats/index.ts";
 import { JsonTemplates } from "../../src/events/formats/json-templates.ts";
-import { DocumentBuffer } from "../../src/events/journal/document-buffer.ts";
 
 const KEYS = `msg message level status service process.name user username client_ip src_ip pid event.created date ts
   log stream short_message log.file.path a a.b a_b A 1 __proto__ spent-budget`.split(/\s+/);

@@ -183,3 +183,24 @@ test("a gzip file needs no header, and an unknown encoding is refused", async ()
   expect((await intake.post("/ingest", one, { "content-encoding": "snappy" })).status).toBe(400);
   expect(intake.messages).toEqual(["one", "two"]);
 });
+
+test("many JSON lines, which take the fast path, give the documents that each gives alone", async () => {
+  await using intake = await openIntake();
+  const lines = Array.from({ length: 120 }, (_, n) =>
+    JSON.stringify({
+      time: `2026-03-01T12:00:00.${n}Z`,
+      level: n % 7 ? "info" : "WARN",
+      msg: `request ${n} served`,
+      service: n % 50 === 49 ? "gulp-bridge" : "orders",
+      http: { status: 200 + n },
+      client_ip: n % 9 ? `198.51.100.${n}` : "unknown",
+    }),
+  );
+  for (const line of lines) await intake.post("/ingest", line);
+  await intake.post("/ingest", lines.join("\n"));
+  const sequences = intake.documents.map((document) => document["event.sequence"]);
+  const documents = intake.documents.map((document) => ({ ...document, "event.sequence": 0 }));
+  expect(documents.slice(120)).toEqual(documents.slice(0, 120));
+  expect(sequences.filter((sequence, at) => sequence <= sequences[at - 1])).toEqual([]);
+  expect(documents[219]["event.code"]).toBe("gulp-bridge (pushed)");
+});

@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
+import { DocumentBuffer } from "../../src/events/document-buffer.ts";
 import { unpack } from "../../src/events/documents.ts";
 import { createEncoder } from "../../src/events/encoder.ts";
-import { DocumentBuffer } from "../../src/events/journal/document-buffer.ts";
 import { journalEvent } from "../../src/events/journal/entry.ts";
 import { createEntryEncoder } from "../../src/events/journal/entry-encoder.ts";
 import { ExportParser } from "../../src/events/journal/export-parser.ts";

@@ -87,8 +87,13 @@ export class TestGulp {
     return this.admin.call("PATCH", "/object_add_granted_user", { obj_type, obj_id, user_id });
   }
 
-  revoke({ user_id }, obj_id) {
-    return this.admin.call("PATCH", "/object_remove_granted_user", { obj_type: "operation", obj_id, user_id });
+  /** Gulp 1.7.605 withdraws the grant and then answers 500. */
+  async revoke({ user_id }, obj_id) {
+    const query = { obj_type: "operation", obj_id, user_id };
+    await this.admin.call("PATCH", "/object_remove_granted_user", query).catch(async (error) => {
+      const { granted_user_ids } = await this.admin.call("GET", "/operation_get_by_id", { operation_id: obj_id });
+      if (granted_user_ids.includes(user_id)) throw error;
+    });
   }
 
   /** Presses "New Task", and gives the task's id. `more` are other `plugin_params`. */
@@ -121,7 +126,9 @@ export class TestGulp {
   /** The analyst's tree: `{context: {source: documents}}`. */
   async tree(operation) {
     await this.search?.refresh(operation);
-    const { contexts } = (await this.admin.call("GET", "/query_operations")).find(({ id }) => id === operation);
+    // Gulp answers 500 while any other operation's index is being deleted.
+    const operations = await waitFor(() => this.admin.call("GET", "/query_operations"), { timeoutMs: 20_000 });
+    const { contexts } = operations.find(({ id }) => id === operation);
     const sourcesOf = ({ plugins }) => plugins.flatMap(({ sources }) => sources).map((s) => [s.name, s.doc_count]);
     return Object.fromEntries(contexts.map((context) => [context.name, Object.fromEntries(sourcesOf(context))]));
   }

@@ -1,8 +1,8 @@
+import type { DocumentBuffer } from "../document-buffer.ts";
 import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import { enrich } from "../enrich.ts";
 import type { Fields } from "../event.ts";
 import { isStorableTime } from "../identity.ts";
-import type { DocumentBuffer } from "../journal/document-buffer.ts";
 import { flatten, liftFields } from "../structured.ts";
 import { looksTyped } from "../values.ts";
 import { dialectOf, parseJson } from "./json.ts";

@@ -1,3 +1,4 @@
+import { isObject, type JsonObject } from "../../system/objects.ts";
 import type { Fields } from "../event.ts";
 import { flatten } from "../structured.ts";
 import { asJson } from "../values.ts";
@@ -7,17 +8,12 @@ import { parseJournalJson } from "./journal.ts";
 import { parseKeyed } from "./keyed.ts";
 import type { Clock } from "./time.ts";
 
-type JsonObject = Record<string, unknown>;
-
 const MAX_ITEMS = 50_000;
 const MAX_OBJECT_LINES = 10_000;
 /** A number that a double may not hold exactly, such as an id or a time in nanoseconds. */
 const LONG_NUMBER = /[:,[]\s*-?\d{16}/;
 const ARRAY_BRACKET = /^\s*(?:\[(?:\s*\])?|\],?)$/;
 const STRINGS_AND_BRACKETS = /"[^"\\]*(?:\\.[^"\\]*)*"?|[{}]/g;
-
-const isObject = (value: unknown): value is JsonObject =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 
 const isRecordList = (value: unknown): value is JsonObject[] =>
   Array.isArray(value) && value.length <= MAX_ITEMS && value.every(isObject);

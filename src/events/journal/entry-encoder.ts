@@ -1,8 +1,8 @@
 import { remember } from "../columns.ts";
+import type { DocumentBuffer } from "../document-buffer.ts";
 import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import type { Findings } from "../event.ts";
 import { looksTyped } from "../values.ts";
-import type { DocumentBuffer } from "./document-buffer.ts";
 import { journalEvent, programOf } from "./entry.ts";
 import { type Entry, type Field, HAS, SLOT } from "./field.ts";
 import { SHORT_CONTAINER_ID } from "./homes.ts";

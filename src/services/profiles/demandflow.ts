@@ -2,13 +2,14 @@ import { text } from "../../config/values.ts";
 import type { Fields } from "../../events/event.ts";
 import { normalizeLevel } from "../../events/levels.ts";
 import { InputError } from "../../system/errors.ts";
+import { isObject } from "../../system/objects.ts";
 import { ServiceError } from "../client.ts";
 import type { Profile, QueryApi, Row } from "../profile.ts";
 import { parseFilters } from "../query.ts";
 import { asLines, cutCharacters, fit, type LevelNames, levelOf, readRefusals } from "../records.ts";
 import { BEARER, explain, isFailure, refusalsOf } from "../replies.ts";
 import { mustBeObject } from "../rules.ts";
-import { asNumber, asObject, asText, isObject, type Json, parseJson } from "../values.ts";
+import { asNumber, asObject, asText, type Json, parseJson } from "../values.ts";
 
 const MAX_RECORDS = 500;
 const WINDOW_ROWS = 1000;

@@ -1,11 +1,12 @@
 import { normalizeLevel } from "../../events/levels.ts";
+import { isObject } from "../../system/objects.ts";
 import { BadBody, type BodyForm, type Push, type PushedRecord } from "../dialect.ts";
 import { readOpenBoardLog } from "../open-board-log.ts";
 import type { Profile } from "../profile.ts";
 import { cutCharacters, type LevelNames, levelOf, under } from "../records.ts";
 import { BEARER, explain, isFailure, retryAfterOf } from "../replies.ts";
 import { anyNumber, anyObject, anyText, firstFault, jsonOrLines, listOf, oneOf, required, textUpTo } from "../rules.ts";
-import { asNumber, asObject, asText, isObject, type Json } from "../values.ts";
+import { asNumber, asObject, asText, type Json } from "../values.ts";
 
 const PATH = "/v1/logs";
 const MAX_RECORDS = 100;

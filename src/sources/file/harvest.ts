@@ -1,8 +1,8 @@
+import { DocumentBuffer } from "../../events/document-buffer.ts";
 import type { Encoder } from "../../events/encoder.ts";
 import { type Event, millisFromNanos } from "../../events/event.ts";
 import { JsonTemplates } from "../../events/formats/json-templates.ts";
 import type { Clock } from "../../events/formats/time.ts";
-import { DocumentBuffer } from "../../events/journal/document-buffer.ts";
 import { type Gap, gapEvent } from "../../events/notices.ts";
 import type { Batch, Position } from "../source.ts";
 import { DEFAULT_CODE, type JsonPlace } from "./reader.ts";

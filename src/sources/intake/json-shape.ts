@@ -1,6 +1,6 @@
-import { isObject } from "../../config/issues.ts";
 import { parseJson } from "../../events/formats/index.ts";
 import { BadBody } from "../../services/dialect.ts";
+import { isObject } from "../../system/objects.ts";
 
 export const MAX_DEPTH = 64;
 

@@ -10,7 +10,7 @@ import { decompress } from "./decompress.ts";
 import type { Fate, Parcel } from "./inbox.ts";
 import { NotJson, TooLarge } from "./json-shape.ts";
 import { bulkExchange } from "./protocols/bulk.ts";
-import { type Call, charsetOf, type Exchange } from "./protocols/exchange.ts";
+import { type Call, charsetOf, type Exchange, WRITTEN } from "./protocols/exchange.ts";
 import { otlpExchange } from "./protocols/otlp.ts";
 import { recordsExchange } from "./protocols/records.ts";
 import type { Routed } from "./routing.ts";
@@ -160,17 +160,19 @@ export class HttpPush {
   /** Undefined past `maxRecords`. */
   async #encode(body: Buffer, writer: Writer, maxRecords: number): Promise<Documents | undefined> {
     const { buffer } = writer;
-    buffer.begin(documentsLimit(this.#call.maxBytes));
+    const limit = documentsLimit(this.#call.maxBytes);
+    buffer.clear();
     let pauseAt = SLICE_BYTES;
     for (const item of this.#exchange.read(body, writer)) {
       const index = this.#accepted + this.#refused.length;
       if (index === maxRecords) return undefined;
-      if (typeof item !== "string") {
+      if (typeof item === "object") {
         this.#refused.push({ index, reason: item.reason });
         continue;
       }
       this.#accepted++;
-      buffer.add(item);
+      if (item !== WRITTEN) buffer.add(item);
+      if (buffer.length > limit) throw new TooLarge();
       if (buffer.length < pauseAt) continue;
       pauseAt = buffer.length + SLICE_BYTES;
       // Else the heap grows to several times what a large request holds.

@@ -1,7 +1,10 @@
+import { DocumentBuffer } from "../../events/document-buffer.ts";
 import type { Encoder } from "../../events/encoder.ts";
 import { type Event, millisFromNanos } from "../../events/event.ts";
+import { JsonTemplates } from "../../events/formats/json-templates.ts";
+import type { Clock } from "../../events/formats/time.ts";
 import { isStorableTime } from "../../events/identity.ts";
-import { DocumentBuffer } from "./document-buffer.ts";
+import { BRIDGE } from "../../events/notices.ts";
 
 /** An event as a client gave it. */
 export type Draft = Omit<Event, "source" | "sequence">;
@@ -28,6 +31,7 @@ export class Writer {
   readonly buffer = new DocumentBuffer();
   /** The time of the last event written, in nanoseconds. */
   lastTime = "";
+  #templates: JsonTemplates | undefined;
 
   constructor(
     readonly source: string,
@@ -39,6 +43,18 @@ export class Writer {
     this.lastTime = time;
     const sequence = this.sequence.next();
     return this.encoder.encode({ source: this.source, time, original, code, sequence, message, fields, extra });
+  }
+
+  /** Writes a JSON line into the buffer by the fast path. False if it has to be parsed instead. */
+  writeJson(line: string, clock: Clock, code: string): boolean {
+    // Only `draftOf` keeps a client from passing for the bridge.
+    if (code === BRIDGE || line.includes(BRIDGE)) return false;
+    this.#templates ??= new JsonTemplates(this.encoder, { source: this.source, code, fields: {} });
+    const time = this.#templates.read(line, clock);
+    if (!time) return false;
+    this.#templates.write(this.buffer, time, this.sequence.next());
+    this.lastTime = time;
+    return true;
   }
 
   /** The time of the last event since the last call, in milliseconds. */

@@ -1,4 +1,4 @@
-import { DocumentBuffer } from "../../events/journal/document-buffer.ts";
+import { DocumentBuffer } from "../../events/document-buffer.ts";
 import { createEntryEncoder } from "../../events/journal/entry-encoder.ts";
 import type { Entry } from "../../events/journal/field.ts";
 import { gapEvent } from "../../events/notices.ts";

@@ -3,8 +3,9 @@ import { type Event, millisFromNanos, nanosFromMillis } from "../../events/event
 import { createClock, parseTime } from "../../events/formats/time.ts";
 import { flatten, liftFields } from "../../events/structured.ts";
 import type { Row } from "../../services/profile.ts";
-import { asText, asTime, isObject } from "../../services/values.ts";
+import { asText, asTime } from "../../services/values.ts";
 import { InputError } from "../../system/errors.ts";
+import { isObject } from "../../system/objects.ts";
 import { sha256 } from "../../system/secrets.ts";
 
 const MAX_DEPTH = 64;

@@ -1,6 +1,6 @@
-import { isObject } from "../../../config/issues.ts";
 import { BRIDGE } from "../../../events/notices.ts";
 import { BadBody } from "../../../services/dialect.ts";
+import { isObject } from "../../../system/objects.ts";
 import { linesOf, parseLine, TooLarge } from "../json-shape.ts";
 import { type Call, type Exchange, explain, type IntakeDialect, isStored } from "../protocols/exchange.ts";
 import { generic } from "./generic.ts";

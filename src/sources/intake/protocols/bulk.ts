@@ -1,7 +1,7 @@
-import { isObject } from "../../../config/issues.ts";
 import { enriched } from "../../../events/formats/format.ts";
 import { decodeBytes, parseObject } from "../../../events/formats/index.ts";
 import { BadBody, type KeyPlace, type Push } from "../../../services/dialect.ts";
+import { isObject } from "../../../system/objects.ts";
 import { draftOf } from "../drafts.ts";
 import { checkRecord, linesOf, parseBody, parseLine } from "../json-shape.ts";
 import type { Draft } from "../writer.ts";

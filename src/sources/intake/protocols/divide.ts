@@ -1,4 +1,3 @@
-import { isObject } from "../../../config/issues.ts";
 import { PARSE_ERROR } from "../../../events/formats/format.ts";
 import {
   FORMAT_NAMES,
@@ -10,8 +9,9 @@ import {
 } from "../../../events/formats/index.ts";
 import { flatten } from "../../../events/structured.ts";
 import { BadBody, type BodyForm, type Push } from "../../../services/dialect.ts";
+import { isObject } from "../../../system/objects.ts";
 import { checkRecord, checkText, linesOf, NotJson, type ParsedBody, parseBody, parseLine } from "../json-shape.ts";
-import type { Call } from "./exchange.ts";
+import { type Call, WRITTEN } from "./exchange.ts";
 
 /** One record of a body: its JSON value, or what a line format found in it. */
 export interface Divided {
@@ -19,6 +19,9 @@ export interface Divided {
   value?: unknown;
   parsed?: LogRecord;
 }
+
+/** Is offered each of many JSON lines, and says whether it has written its document. */
+type Shortcut = (line: string) => boolean;
 
 /** Not `text/plain`, which clients send for anything. */
 const FORMAT_BY_TYPE: [contentType: RegExp, FormatName][] = [
@@ -32,7 +35,12 @@ const FORMAT_BY_TYPE: [contentType: RegExp, FormatName][] = [
 const LOOKS_LIKE_JSON = /^\s*(?:\{|\[\s*[{["\]])/;
 const WRAPPERS = ["logs", "events"];
 
-export function divide(text: string, form: Exclude<BodyForm, "bulk" | "otlp">, call: Call): Iterable<Divided> {
+export function divide(
+  text: string,
+  form: Exclude<BodyForm, "bulk" | "otlp">,
+  call: Call,
+  shortcut: Shortcut,
+): Iterable<Divided | typeof WRITTEN> {
   if (!/\S/.test(text)) return [];
   if (form === "json") return jsonItems(text, call);
   if (form === "ndjson") return jsonLines(text);
@@ -40,7 +48,7 @@ export function divide(text: string, form: Exclude<BodyForm, "bulk" | "otlp">, c
   if (form !== "auto" && form !== "sniff") return formatted(text, form, call);
   const format = form === "auto" ? namedFormat(call.push) : undefined;
   return format === "json" || (!format && LOOKS_LIKE_JSON.test(text))
-    ? anyJson(text, format !== undefined, call)
+    ? anyJson(text, format !== undefined, call, shortcut)
     : formatted(text, format, call);
 }
 
@@ -76,10 +84,19 @@ function* jsonLines(text: string): Generator<Divided> {
 }
 
 /** One JSON value, or one after another. Among lines of JSON, one that is not is kept as text. */
-function* anyJson(text: string, declared: boolean, call: Call): Generator<Divided> {
+function* anyJson(
+  text: string,
+  declared: boolean,
+  call: Call,
+  shortcut: Shortcut,
+): Generator<Divided | typeof WRITTEN> {
   const [first = "", second] = linesOf(text);
   if (second !== undefined && parseLine(first) !== undefined) {
     for (const line of linesOf(text)) {
+      if (shortcut(line)) {
+        yield WRITTEN;
+        continue;
+      }
       const value = parseLine(line);
       if (isObject(value)) yield { text: line, value };
       else yield* formatted(line, "json", call);

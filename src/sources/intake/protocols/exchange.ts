@@ -16,10 +16,13 @@ export interface Call {
   context: string | undefined;
 }
 
+/** Stands for a document that is in the writer's buffer already. */
+export const WRITTEN = Symbol("written");
+
 /** Reads one request's body and words its reply. */
 export interface Exchange {
   /** For each record, its document or why it is refused. Throws `BadBody` or `TooLarge`. */
-  read(body: Buffer, writer: Writer): Iterable<string | { reason: string }>;
+  read(body: Buffer, writer: Writer): Iterable<string | typeof WRITTEN | { reason: string }>;
   /** After `read`: what a repeat is known by. `given` is the key in the usual headers. */
   identify?(given: string | undefined, body: Buffer): string | undefined;
   /** After `read`: how many of the documents are gap events. */

@@ -1,11 +1,11 @@
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
-import { isObject } from "../../../config/issues.ts";
 import type { Fields } from "../../../events/event.ts";
 import { decodeBytes } from "../../../events/formats/decode.ts";
 import { enriched } from "../../../events/formats/format.ts";
 import { normalizeLevel } from "../../../events/levels.ts";
 import { flatten, liftFields } from "../../../events/structured.ts";
 import { BadBody } from "../../../services/dialect.ts";
+import { isObject } from "../../../system/objects.ts";
 import { draftOf } from "../drafts.ts";
 import { checkRecord, NotJson, parseBody } from "../json-shape.ts";
 import type { Draft } from "../writer.ts";

@@ -3,7 +3,7 @@ import type { BodyForm, Description, PushedRecord } from "../../../services/dial
 import { draftOf } from "../drafts.ts";
 import { checkRecord } from "../json-shape.ts";
 import { type Divided, divide } from "./divide.ts";
-import { type Call, charsetOf, type Exchange } from "./exchange.ts";
+import { type Call, charsetOf, type Exchange, WRITTEN } from "./exchange.ts";
 
 function forDialect({ text, value, parsed }: Divided): PushedRecord {
   return parsed && value === undefined ? { text, parsed } : { text, value };
@@ -25,7 +25,13 @@ export function recordsExchange(call: Call, form: Exclude<BodyForm, "bulk" | "ot
   const kept: PushedRecord[] = [];
   return {
     *read(body, writer) {
-      for (const part of divide(decodeBytes(body, charsetOf(push)), form, call)) {
+      const isPlain = !(route.check || route.describe || dialect.idempotencyKey);
+      const shortcut = (line: string) => isPlain && writer.writeJson(line, clock, call.channel);
+      for (const part of divide(decodeBytes(body, charsetOf(push)), form, call, shortcut)) {
+        if (part === WRITTEN) {
+          yield part;
+          continue;
+        }
         checkRecord(part.text);
         const pushed = forDialect(part);
         if (kept.length === 0) kept.push(pushed);

@@ -1,14 +1,21 @@
-import { type Documents, NEWLINE } from "../documents.ts";
+import { type Documents, NEWLINE } from "./documents.ts";
 
-const MAX_KEPT_BYTES = 2 * 2 ** 20;
+const SCRATCH_BYTES = 2 * 2 ** 20;
+/** Only the pages that get written take memory, so a buffer that must grow grows by much. */
+const GROWTH = 16;
 const [QUOTE, BACKSLASH] = [0x22, 0x5c];
 
 /** Collects documents as bytes. One is written piece by piece, within the room that `reserve` has made. */
 export class DocumentBuffer {
   /** Written over and over, so that it stays in the processor's cache. */
-  #bytes = Buffer.alloc(0);
+  readonly #scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  #bytes = this.#scratch;
   #at = 0;
   #count = 0;
+
+  get length(): number {
+    return this.#at;
+  }
 
   add(document: string): void {
     this.reserve(Buffer.byteLength(document) + 1);
@@ -17,16 +24,20 @@ export class DocumentBuffer {
   }
 
   take(): Documents {
-    const documents = { bytes: Buffer.allocUnsafe(this.#at), count: this.#count };
-    this.#bytes.copy(documents.bytes, 0, 0, this.#at);
-    if (this.#bytes.length > MAX_KEPT_BYTES) this.#bytes = Buffer.alloc(0);
-    this.#at = this.#count = 0;
+    const bytes = this.#bytes.subarray(0, this.#at);
+    const documents = { bytes: this.#bytes === this.#scratch ? Buffer.from(bytes) : bytes, count: this.#count };
+    this.clear();
     return documents;
+  }
+
+  clear(): void {
+    this.#bytes = this.#scratch;
+    this.#at = this.#count = 0;
   }
 
   reserve(bytes: number): void {
     if (this.#at + bytes <= this.#bytes.length) return;
-    const larger = Buffer.allocUnsafe(this.#at * 2 + bytes);
+    const larger = Buffer.allocUnsafeSlow(this.#at * GROWTH + bytes);
     this.#bytes.copy(larger, 0, 0, this.#at);
     this.#bytes = larger;
   }
