@@ -94,12 +94,12 @@ export interface DebOptions {
   arch: Architecture;
   folder: string;
   version?: string;
-  /** Without it the package is three times the size, and built in seconds. */
-  compress?: boolean;
+  /** Compresses in seconds rather than minutes, to a larger file. */
+  quick?: boolean;
 }
 
 /** Gives the package's path. */
-export async function buildDeb({ arch, folder, version = VERSION, compress = true }: DebOptions): Promise<string> {
+export async function buildDeb({ arch, folder, version = VERSION, quick = false }: DebOptions): Promise<string> {
   if (!Bun.which("dpkg-deb")) throw new Error("dpkg-deb is not on PATH; install the package dpkg");
   const date = await sourceDate();
   const path = join(folder, `gulp-bridge_${version}_${arch}.deb`);
@@ -108,7 +108,7 @@ export async function buildDeb({ arch, folder, version = VERSION, compress = tru
   try {
     const files = await contents(work, arch, version, date);
     stage(join(work, "root"), { ...files, ...controlFiles(files, arch, version) });
-    const compression = compress ? ["-Zxz", "-z9"] : ["-Znone"];
+    const compression = quick ? ["-Zgzip", "-z1"] : ["-Zxz", "-z9"];
     await $`dpkg-deb --root-owner-group ${compression} --build ${work}/root ${work}/package.deb`
       .env({ ...process.env, SOURCE_DATE_EPOCH: `${date.getTime() / 1000}` })
       .quiet();

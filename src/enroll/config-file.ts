@@ -1,12 +1,12 @@
 import { chmodSync, chownSync, existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { applyEdits, modify } from "jsonc-parser";
-import { isObject } from "../system/objects.ts";
 import { decodeText, parseJson } from "../config/json-file.ts";
 import { findConfig, loadConfig, SYSTEM_CONFIG } from "../config/load.ts";
 import { type Config, configSchema } from "../config/schema.ts";
 import { codeOf, InputError, messageOf } from "../system/errors.ts";
 import { writePrivateFile } from "../system/files.ts";
+import { isObject } from "../system/objects.ts";
 
 /** Beside the config. The service is handed it as the credential of this name. */
 export const PASSWORD_FILE = "password";

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { isObject } from "../system/objects.ts";
 import type { Config } from "../config/schema.ts";
 import { httpUrl } from "../config/values.ts";
 import { InputError } from "../system/errors.ts";
+import { isObject } from "../system/objects.ts";
 import { addressSeenBy, listenHostFor } from "./address.ts";
 import { type AdminFlags, readFlagFile } from "./administrator.ts";
 import { type ConfigFile, PASSWORD_FILE } from "./config-file.ts";

@@ -17,10 +17,14 @@ import { report } from "./measure.ts";
  */
 
 const { values } = parseArgs({
-  options: { hosts: { type: "string", default: "50" }, seconds: { type: "string", default: "60" } },
+  options: {
+    hosts: { type: "string", default: "50" },
+    seconds: { type: "string", default: "60" },
+    flush: { type: "string", default: "30000,1000" },
+  },
 });
 const [HOSTS, SECONDS] = [Number(values.hosts), Number(values.seconds)];
-const FLUSH_INTERVALS_MS = [1000, 30_000];
+const FLUSH_INTERVALS_MS = values.flush.split(",").map(Number);
 const PATIENCE = { timeoutMs: 900_000 };
 const TICKS_PER_SECOND = 100;
 
@@ -99,12 +103,16 @@ async function main() {
       bridge.configure({ flush_interval_ms });
       await bridge.start();
     }
+    await Bun.sleep(10_000);
     await measure(`${HOSTS} hosts log 1 event/s for ${SECONDS} s, flush ${flush_interval_ms} ms`, async () => {
-      const start = performance.now();
-      for (const second of range(SECONDS, 1)) {
-        await all(({ journal }) => journal.log(1));
-        await Bun.sleep(start + second * 1000 - performance.now());
-      }
+      // Real hosts do not flush in step.
+      await all(async ({ journal }, index) => {
+        const start = performance.now() + (index / HOSTS) * flush_interval_ms;
+        for (const second of range(SECONDS)) {
+          await Bun.sleep(start + second * 1000 - performance.now());
+          await journal.log(1);
+        }
+      });
       await settled();
     });
   }

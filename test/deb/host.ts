@@ -9,10 +9,10 @@ const TEST_DEBS = join(ROOT, "node_modules/.cache/test-debs");
 
 let built: Promise<string> | undefined;
 
-/** The package for this machine: `$TEST_DEB`, or else one that is built once for this run, uncompressed. */
+/** The package for this machine: `$TEST_DEB`, or else one that is built once for this run. */
 export function testDeb(): Promise<string> {
   if (process.env.TEST_DEB) return Promise.resolve(process.env.TEST_DEB);
-  built ??= buildDeb({ arch: NATIVE, folder: TEST_DEBS, compress: false });
+  built ??= buildDeb({ arch: NATIVE, folder: TEST_DEBS, quick: true });
   return built;
 }
 

@@ -17,7 +17,7 @@ const inside = (path: string, arch = NATIVE) => join(work, arch, path);
 
 beforeAll(async () => {
   for (const arch of ["amd64", "arm64"]) {
-    debs[arch] = await buildDeb({ arch, folder: work, compress: false });
+    debs[arch] = await buildDeb({ arch, folder: work, quick: true });
     await $`dpkg-deb --extract ${debs[arch]} ${join(work, arch)}`;
   }
 }, 300_000);
@@ -28,7 +28,7 @@ test("a copy of the source elsewhere, under another umask and time zone, gives t
   await $`cp -a package.json package-lock.json tsconfig.json LICENSE docs packaging src node_modules ${copy}`.cwd(ROOT);
   const build = async (cwd, umask, TZ) => {
     const folder = scratchFolder();
-    const options = JSON.stringify({ arch: NATIVE, folder, compress: false });
+    const options = JSON.stringify({ arch: NATIVE, folder, quick: true });
     const script = `process.umask(${umask}); console.log(await (await import("./packaging/deb.ts")).buildDeb(${options}))`;
     const path = await $`${process.execPath} -e ${script}`
       .cwd(cwd)

@@ -31,7 +31,7 @@ const restartedSince = (box, pid) =>
 test("every line is in Gulp once across a restart, a kill, an upgrade and a reboot, and purge leaves no file", async () => {
   const gulp = await useRealGulp();
   const { operation, analyst, flags } = await createCase(gulp);
-  const newer = await buildDeb({ arch: NATIVE, folder: scratchFolder(), version: `${VERSION}+1`, compress: false });
+  const newer = await buildDeb({ arch: NATIVE, folder: scratchFolder(), version: `${VERSION}+1`, quick: true });
   await using box = await Container.boot();
   expect(await box.install(await testDeb())).toContain("run: gulp-bridge enroll");
   const bridge = await enroll(box, gulp, operation, flags.join(" "));
