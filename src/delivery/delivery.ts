@@ -2,6 +2,7 @@ import type { Destination } from "../destinations/destination.ts";
 import { isDamage } from "../store/database.ts";
 import type { Settlement, Spool } from "../store/spool.ts";
 import { messageOf } from "../system/errors.ts";
+import { release } from "../system/memory.ts";
 import { Courier, type CourierOptions } from "./courier.ts";
 
 export interface DeliveryOptions extends CourierOptions {
@@ -25,6 +26,8 @@ interface Flight {
 const OVERDUE_MS = 10_000;
 /** Chunks that may be settled and wait for an earlier one, since the offset moves in order. */
 const MAX_FLIGHTS = 256;
+/** A backlog's batches end a little short of the limit. */
+const NEARLY_FULL = 0.75;
 const DISK_RETRY_MS = 1000;
 
 /** Moves a task's spooled events to one destination, from that destination's own offset. */
@@ -106,7 +109,7 @@ export class Delivery {
     const window = this.courier.problem ? 1 : destination.limits.window;
     const maxFlights = destination.stableChunks ? 1 : MAX_FLIGHTS;
     if (waiting === 0 || flying.length >= window || this.#flights.length >= maxFlights) return Infinity;
-    if (waiting >= destination.limits.events || this.#hurried) return 0;
+    if (waiting >= destination.limits.events * NEARLY_FULL || this.#hurried) return 0;
     const latest = flying.at(-1);
     if (latest) return latest.startedAt + OVERDUE_MS - performance.now();
     if (waiting >= batchSize) return 0;
@@ -137,6 +140,7 @@ export class Delivery {
         ? this.courier.deliver({ ...slice.documents, id, novel: slice.novel, suspect: false }, signal)
         : Promise.resolve(slice.kind === "shed" ? { count, dead: [], skipped: count } : damaged(count, slice.data));
     return fate.then((settlement) => {
+      if (slice.kind === "documents") release(slice.documents.bytes);
       flight.settlement = settlement;
       spool.changes.ring();
     });

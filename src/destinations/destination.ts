@@ -28,7 +28,7 @@ export interface Destination {
   limits: { events: number; bytes: number; window: number };
   /** Set where the receiver knows repeats by the chunk's id. It needs a window of 1. */
   stableChunks?: boolean;
-  /** Never changes the chunk's bytes. A throw counts as `retry`. No reason holds a secret. */
+  /** Neither changes nor keeps the chunk's bytes. A throw counts as `retry`. No reason holds a secret. */
   send(chunk: Chunk, signal: AbortSignal): Promise<Outcome>;
   /** A plainer form of a refused document, to try before it becomes a dead letter. The receiver sees the two as one. */
   reduce?(document: string): string;

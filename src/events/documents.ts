@@ -1,3 +1,5 @@
+import { concat, release } from "../system/memory.ts";
+
 /**
  * Encoded events: UTF-8, one flat JSON object a line, each line ended by a newline. Every object starts with
  * `bridge.context` and `bridge.source`, in that order. Events keep this form from the source to the destination.
@@ -17,12 +19,20 @@ export function unpack({ bytes, count }: Documents): string[] {
   return count > 0 ? bytes.toString("utf8", 0, bytes.length - 1).split("\n") : [];
 }
 
+/** Always a copy. */
 export function join(parts: readonly Documents[]): Documents {
-  if (parts.length === 1 && parts[0]) return parts[0];
   return {
-    bytes: Buffer.concat(parts.map((part) => part.bytes)),
+    bytes: concat(parts.map((part) => part.bytes)),
     count: parts.reduce((sum, part) => sum + part.count, 0),
   };
+}
+
+/** Joins parts that the caller owns, and frees them. */
+export function merge(parts: readonly Documents[]): Documents {
+  if (parts.length === 1 && parts[0]) return parts[0];
+  const all = join(parts);
+  for (const part of parts) release(part.bytes);
+  return all;
 }
 
 /** Splits after `count` documents, or earlier to keep the head within `maxBytes`; one document is always let through. */

@@ -50,6 +50,8 @@ export const batches = sqliteTable(
     /** The number that follows its last event. */
     end: integer("end").notNull(),
     count: integer("count").notNull(),
+    /** Of its documents, before compression. */
+    size: integer("size").notNull(),
     /** The task's `bytes` before it. */
     bytesBefore: integer("bytes_before").notNull(),
     readAt: integer("read_at").notNull(),

@@ -12,11 +12,11 @@ const slots = <Name extends string>(...names: Name[]) =>
 export function prepareSpoolQueries(db: Db) {
   const ofTask = eq(batches.task, slot("task"));
   const holding = and(ofTask, gt(batches.end, slot("event")));
-  const { end, count, bytesBefore, readAt, novel, checksum, data } = batches;
+  const { end, count, size, bytesBefore, readAt, novel, checksum, data } = batches;
   return {
     insert: db
       .insert(batches)
-      .values(slots("task", "end", "count", "bytesBefore", "readAt", "novel", "checksum", "data"))
+      .values(slots("task", "end", "count", "size", "bytesBefore", "readAt", "novel", "checksum", "data"))
       .prepare(),
     advance: db
       .update(tasks)
@@ -24,7 +24,7 @@ export function prepareSpoolQueries(db: Db) {
       .where(eq(tasks.key, slot("task")))
       .prepare(),
     outline: db
-      .select({ end, count, bytesBefore, readAt, novel })
+      .select({ end, count, size, bytesBefore, readAt, novel })
       .from(batches)
       .where(holding)
       .orderBy(end)

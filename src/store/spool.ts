@@ -1,5 +1,6 @@
 import { eq } from "drizzle-orm";
-import { type Documents, join, split } from "../events/documents.ts";
+import { type Documents, join, merge, split } from "../events/documents.ts";
+import { release } from "../system/memory.ts";
 import { Bell } from "../system/wait.ts";
 import { type Db, unsynced } from "./database.ts";
 import { addDeadLetters, type Refusal } from "./dead-letters.ts";
@@ -11,7 +12,7 @@ import type { TaskRow } from "./tasks.ts";
 export const PRIMARY = "gulp";
 
 /** A batch is decompressed whole, so a larger commit is stored as several. */
-const MAX_BATCH_BYTES = 4 * 2 ** 20;
+export const MAX_BATCH_BYTES = 6 * 2 ** 20;
 
 export type Books = typeof offsets.$inferSelect;
 
@@ -40,13 +41,18 @@ export type Slice =
   | { kind: "shed"; count: number }
   | { kind: "damaged"; count: number; data: Buffer };
 
+interface Unpacked {
+  end: number;
+  documents: Documents;
+}
+
 /** One task's events on disk, and each destination's offset in them. */
 export class Spool {
   /** Rings when events are added or settled. */
   readonly changes = new Bell();
   readonly #books = new Map<string, Books>();
   /** The batch that was last written or read, which is most often the next one wanted. */
-  #recent: { end: number; documents: Documents } | undefined;
+  #recent: Unpacked | undefined;
 
   constructor(
     private readonly db: Db,
@@ -107,7 +113,7 @@ export class Spool {
     this.db.delete(receiptTable).where(eq(receiptTable.task, this.task.key)).run();
   }
 
-  /** Stores events and the position after them in one synced transaction. Nothing changes if it throws. */
+  /** Stores events and the position after them in one synced transaction. It takes over the documents' bytes, unless it throws: then nothing has changed. */
   append({ documents, position, filtered = 0, gaps = 0, newest, receipts = [], readAt, novel }: Commit): void {
     const { task, queries } = this;
     const totals = {
@@ -124,7 +130,14 @@ export class Spool {
         [batch, rest] = split(rest, Infinity, MAX_BATCH_BYTES);
         const data = Bun.zstdCompressSync(batch.bytes, { level: 1 });
         totals.events += batch.count;
-        const row = { end: totals.events, count: batch.count, bytesBefore: totals.bytes, checksum: crc32(data), data };
+        const row = {
+          end: totals.events,
+          count: batch.count,
+          size: batch.bytes.length,
+          bytesBefore: totals.bytes,
+          checksum: crc32(data),
+          data,
+        };
         queries.insert.run({ ...row, task: task.key, readAt, novel: Number(novel) });
         totals.bytes += data.length;
       }
@@ -133,34 +146,37 @@ export class Spool {
       queries.advance.run({ ...totals, task: task.key });
     });
     Object.assign(task, totals);
-    if (batch.count > 0) this.#recent = { end: task.events, documents: batch };
+    if (batch.count > 0) this.#remember({ end: task.events, documents: batch });
     this.changes.ring();
   }
 
-  /** The events from number `from` on, within the limits. There must be at least one. */
+  /**
+   * The events from number `from` on, within the limits, as a copy that the caller owns. There must be at least one.
+   * Batches after the first are taken whole or not at all, so that none has to be decompressed twice.
+   */
   read(from: number, limits: { events: number; bytes: number }): Slice {
     const parts: Documents[] = [];
     let [next, bytes, novel] = [from, 0, false];
-    for (let more = true; more && next - from < limits.events; ) {
+    for (let more = true; more && next < this.task.events; ) {
       const batch = this.#outline(next);
       const first = batch ? batch.end - batch.count : this.task.events;
-      if (first > from && next === from) return { kind: "shed", count: first - from };
-      if (!batch) break;
+      const isFirst = next === from;
+      if (!batch || first > next) return { kind: "shed", count: first - from };
+      if (!isFirst && (batch.end - from > limits.events || bytes + batch.size > limits.bytes)) break;
       const content = this.#content(batch.end);
       if (Buffer.isBuffer(content)) {
-        if (next === from) return { kind: "damaged", count: batch.end - from, data: content };
+        if (isFirst) return { kind: "damaged", count: batch.end - from, data: content };
         break;
       }
       const [, unread] = split(content, next - first);
-      const [part, rest] = split(unread, limits.events - (next - from), limits.bytes - bytes);
-      bytes += part.bytes.length;
-      if (bytes > limits.bytes && next > from) break;
-      parts.push(part);
+      const [part, rest] = split(unread, limits.events, limits.bytes);
+      parts.push(join([part]));
       next += part.count;
+      bytes += part.bytes.length;
       novel ||= batch.novel;
       more = rest.count === 0;
     }
-    return { kind: "documents", documents: join(parts), novel };
+    return { kind: "documents", documents: merge(parts), novel };
   }
 
   /** Notes where the chunk in flight ends. */
@@ -186,7 +202,7 @@ export class Spool {
       this.queries.free.run({ task: this.task.key, event: slowest });
     });
     this.#books.set(destination, books);
-    if (slowest === this.task.events) this.#recent = undefined;
+    if (slowest >= (this.#recent?.end ?? 0)) this.#remember(undefined);
     this.changes.ring();
   }
 
@@ -221,8 +237,13 @@ export class Spool {
     const row = this.queries.content.get({ task: this.task.key, event: end - 1 });
     if (!row || crc32(row.data) !== row.checksum) return row?.data ?? Buffer.alloc(0);
     const documents = { bytes: Bun.zstdDecompressSync(row.data), count: this.#outline(end - 1)?.count ?? 0 };
-    this.#recent = { end, documents };
+    this.#remember({ end, documents });
     return documents;
+  }
+
+  #remember(batch: Unpacked | undefined): void {
+    if (this.#recent) release(this.#recent.documents.bytes);
+    this.#recent = batch;
   }
 }
 

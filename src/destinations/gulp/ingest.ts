@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Documents } from "../../events/documents.ts";
 import type { Gulp } from "../../gulp/client.ts";
 import { failureOf, GulpError } from "../../gulp/errors.ts";
+import { release } from "../../system/memory.ts";
 import { sleep } from "../../system/wait.ts";
 import type { Outcome } from "../destination.ts";
 import { costOf, Pace } from "./pace.ts";
@@ -81,17 +82,20 @@ export class Ingest {
 
   async #upload(id: string, documents: Documents, last: boolean, signal: AbortSignal): Promise<void> {
     const { gulp, requests, operationId, payload } = this.options;
+    const upload = multipart(payload(documents.count), documents);
     try {
       await gulp.call({
         method: "POST",
         route: "/ingest_raw",
         query: { operation_id: operationId, ws_id: "gulp-bridge", req_id: id, last },
-        upload: multipart(payload(documents.count), documents),
+        upload,
         signal,
       });
     } catch (error) {
       if (error instanceof GulpError && !error.mayHaveArrived) requests.forget(id);
       throw error;
+    } finally {
+      release(upload.bytes);
     }
   }
 

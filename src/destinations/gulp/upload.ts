@@ -1,4 +1,5 @@
 import { type Documents, NEWLINE } from "../../events/documents.ts";
+import { concat } from "../../system/memory.ts";
 
 const COMMA = 0x2c;
 const CLOSING_BRACKET = 0x5d;
@@ -14,7 +15,7 @@ export function multipart(payload: string, { bytes }: Documents): { type: string
   const head = Buffer.from(
     `${part("payload", "application/json")}${payload}\r\n${part("f", "application/octet-stream")}[`,
   );
-  const body = Buffer.concat([head, bytes, Buffer.from(`\r\n--${boundary}--\r\n`)]);
+  const body = concat([head, bytes, Buffer.from(`\r\n--${boundary}--\r\n`)]);
   for (let at = bytes.indexOf(NEWLINE); at >= 0; at = bytes.indexOf(NEWLINE, at + 1)) body[head.length + at] = COMMA;
   body[head.length + bytes.length - 1] = CLOSING_BRACKET;
   return { type: `multipart/form-data; boundary=${boundary}`, bytes: body };

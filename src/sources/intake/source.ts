@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { join } from "../../events/documents.ts";
+import { merge } from "../../events/documents.ts";
 import { InputError } from "../../system/errors.ts";
 import { Bell } from "../../system/wait.ts";
 import type { Batch, Source, SourceContext } from "../source.ts";
@@ -44,7 +44,7 @@ export function createIntakeSource(params: IntakeParams, context: SourceContext,
         const { parcels } = group;
         if (parcels.length === 0) continue;
         yield {
-          documents: join(parcels.map((parcel) => parcel.documents)),
+          documents: merge(parcels.map((parcel) => parcel.documents)),
           position: String(sequence.last),
           receipts: parcels.flatMap((parcel) => parcel.receipt ?? []),
           gaps: parcels.reduce((sum, parcel) => sum + (parcel.gaps ?? 0), 0),

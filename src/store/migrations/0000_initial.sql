@@ -2,6 +2,7 @@ CREATE TABLE `batches` (
 	`task` integer NOT NULL,
 	`end` integer NOT NULL,
 	`count` integer NOT NULL,
+	`size` integer NOT NULL,
 	`bytes_before` integer NOT NULL,
 	`read_at` integer NOT NULL,
 	`novel` integer NOT NULL,
