@@ -40,6 +40,7 @@ export class Delivery {
   readonly #flights: Flight[] = [];
   /** The number of the first event that is not in flight. */
   #next = 0;
+  #landedAt = -Infinity;
 
   constructor(options: DeliveryOptions) {
     this.#options = options;
@@ -112,7 +113,8 @@ export class Delivery {
     if (waiting >= destination.limits.events * NEARLY_FULL || this.#hurried) return 0;
     const latest = flying.at(-1);
     if (latest) return latest.startedAt + OVERDUE_MS - performance.now();
-    if (waiting >= batchSize) return 0;
+    const rest = this.#landedAt + (destination.limits.restMs ?? 0) - performance.now();
+    if (rest > 0 || waiting >= batchSize) return rest;
     const age = Date.now() - (spool.readAt(this.#next) ?? 0);
     // A negative age means that the clock was set back.
     return age < 0 ? 0 : flushIntervalMs - age;
@@ -142,6 +144,7 @@ export class Delivery {
     return fate.then((settlement) => {
       if (slice.kind === "documents") release(slice.documents.bytes);
       flight.settlement = settlement;
+      this.#landedAt = performance.now();
       spool.changes.ring();
     });
   }

@@ -17,6 +17,8 @@ export type Failure =
 export class GulpError extends Error {
   /** Whether Gulp may have acted on the call all the same. */
   mayHaveArrived = false;
+  /** Whether Gulp itself gave the error, rather than the network or a proxy. */
+  isGulpsOwn = false;
 
   constructor(
     readonly failure: Failure,
@@ -57,5 +59,6 @@ export function errorFromReply(route: string, response: Response, body: unknown,
     return new GulpError("unavailable", `${route} answered ${status}${page}${hint}`, retryAfterMs(headers));
   }
   const message = `${route} answered ${status} ${detail.name}: ${withoutSecrets(clean(detail.msg))}`;
-  return new GulpError(classify(status, detail.name, detail.msg), message, retryAfterMs(headers));
+  const error = new GulpError(classify(status, detail.name, detail.msg), message, retryAfterMs(headers));
+  return Object.assign(error, { isGulpsOwn: true });
 }

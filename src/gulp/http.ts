@@ -107,7 +107,7 @@ export class GulpHttp {
     const answer = response.ok && envelope.safeParse(body).data;
     if (!answer) {
       const failed = errorFromReply(`Gulp's ${route}`, response, body, clean);
-      throw Object.assign(failed, { mayHaveArrived: response.status >= 500 || response.ok });
+      throw Object.assign(failed, { mayHaveArrived: !failed.isGulpsOwn && (response.status >= 500 || response.ok) });
     }
     this.answeredAt = answer.timestamp_msec;
     const data = reply?.safeParse(answer.data);

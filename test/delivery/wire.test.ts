@@ -86,4 +86,5 @@ test("has one chunk in flight until Gulp has shown that it keeps up, and again w
     windows.push(pace.window);
   }
   expect(windows).toEqual([1, 3, 3, 1]);
+  expect(Math.round(pace.restMs)).toBe(4167);
 });

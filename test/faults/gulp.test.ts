@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { PASSWORD, useStandIn } from "../support/gulp.ts";
 import { expectExactly, expectNoOngoingRequest, range } from "../support/numbered.ts";
+import { answer } from "../support/proxy.ts";
 import { shipping } from "../support/scene.ts";
 import { eventually, waitFor } from "../support/wait.ts";
 
@@ -37,6 +38,19 @@ test("closes a crashed run's request even if Gulp starts on it only after the re
   await expectComplete();
   await waitFor(() => gulp.standIn.world.requests.has(poll.query.get("obj_id")));
   await expectNoOngoingRequest(gulp, operation);
+});
+
+test("an overloaded Gulp gets no calls but the retries", async () => {
+  const { proxy, journal, expectComplete } = await shipping(useStandIn());
+  const overload = JSON.stringify({ data: { __error: { name: "TimeoutError", msg: "QueuePool limit reached" } } });
+  const before = proxy.seen.length;
+  proxy.fault = answer(500, overload);
+  await journal.log(20);
+  const since = () => proxy.seen.slice(before).map(({ route }) => route);
+  await waitFor(() => since().filter((route) => route === "/ingest_raw").length >= 4);
+  expect(since().filter((route) => /operation|cancel/.test(route))).toEqual([]);
+  proxy.fault = undefined;
+  await expectComplete();
 });
 
 test("registers again in a Gulp that was wiped while it ran", async () => {

@@ -8,8 +8,8 @@ import { type AnalystParams, createPayload } from "./plugin-params.ts";
 import type { Requests } from "./requests.ts";
 
 const MAX_CHUNK_BYTES = 6 * 2 ** 20;
-/** How often a busy task makes sure that its operation has not been replaced by a namesake. */
-const RECHECK_MS = 60_000;
+/** After both, a task makes sure again that its operation has not been replaced by a namesake. */
+const RECHECK = { ms: 60_000, chunks: 10 };
 
 export const goneReason = (operationId: string): string =>
   `operation ${operationId} was deleted from Gulp, or never existed`;
@@ -28,17 +28,18 @@ export interface GulpDestinationOptions {
 export function createGulpDestination(options: GulpDestinationOptions): Destination {
   const { gulp, requests, operationId, analyst, maxBatchSize, isOwnOperation } = options;
   const ingest = new Ingest({ gulp, requests, operationId, payload: createPayload(analyst) });
-  let checked: { at: number; index: Promise<string> } | undefined;
+  let checked: { at: number; uses: number; index: Promise<string> } | undefined;
   /** Set after Gulp took a chunk and did not store it: the cheap way would only wait in vain again. */
   let ailing = false;
 
   const checkOperation = (signal: AbortSignal): Promise<string> => {
-    if (checked && performance.now() - checked.at < RECHECK_MS) return checked.index;
+    if (checked && (++checked.uses < RECHECK.chunks || performance.now() - checked.at < RECHECK.ms))
+      return checked.index;
     const index = gulp.operation(operationId, signal).then(({ index, time_created }) => {
       if (isOwnOperation(time_created)) return index;
       throw new GulpError("no-operation", "replaced");
     });
-    checked = { at: performance.now(), index };
+    checked = { at: performance.now(), uses: 0, index };
     index.catch(() => {
       checked = undefined;
     });
@@ -61,17 +62,18 @@ export function createGulpDestination(options: GulpDestinationOptions): Destinat
   }
 
   function outcomeOf(error: unknown): Outcome {
-    checked = undefined;
     const explained = gulp.explain(error, operationId);
     if (!(explained instanceof GulpError)) throw explained;
     const { failure, message: reason, retryAfterMs: afterMs } = explained;
+    // After an outage anything may have changed. An overloaded Gulp is spared the question, which is dear.
+    if (!(failure === "unavailable" && explained.isGulpsOwn)) checked = undefined;
     if (failure === "no-operation") return { kind: "gone", reason: goneReason(operationId) };
     return failure === "too-large" ? { kind: "too-large", reason } : { kind: "retry", reason, afterMs };
   }
 
   return {
     get limits() {
-      return { events: maxBatchSize, bytes: MAX_CHUNK_BYTES, window: ingest.pace.window };
+      return { events: maxBatchSize, bytes: MAX_CHUNK_BYTES, window: ingest.pace.window, restMs: ingest.pace.restMs };
     },
     async send(chunk, signal) {
       const outcome = await attempt(chunk, signal).catch(outcomeOf);

@@ -9,6 +9,7 @@ const USUAL = 1;
 const SLOW = 5;
 const UNTIMED_PATIENCE = 20;
 const MIN_PATIENCE_MS = 3000;
+const MAX_REST_MS = 60_000;
 const MAX_POLL_INTERVAL_MS = 10_000;
 
 export const costOf = (documents: number): number => CHUNK_COST + documents;
@@ -30,6 +31,11 @@ export class Pace {
   /** More chunks at once help only a Gulp that keeps up. */
   get window(): number {
     return this.#samples.length === 0 || this.#typical > SLOW ? 1 : MAX_WINDOW;
+  }
+
+  /** Hosts that each keep one small chunk in flight are enough to swamp Gulp, so a slow one gets a pause. */
+  get restMs(): number {
+    return Math.min(MAX_REST_MS, 2 * Math.max(0, this.#typical - SLOW) * CHUNK_COST);
   }
 
   /** When to poll first. */

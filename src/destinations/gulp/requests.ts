@@ -9,6 +9,8 @@ const UNSEEN_LIFETIME_MS = 10 * 60_000;
 /** Sees to it that no request stays `ongoing` in Gulp, where it would block deleting the operation. */
 export class Requests {
   readonly #inUse = new Set<string>();
+  /** When each abandoned request is tried next, by `performance.now()`. */
+  readonly #dueAt = new Map<string, number>();
   readonly #abandoned = new Bell();
 
   constructor(
@@ -27,6 +29,7 @@ export class Requests {
   /** For a request that Gulp never took, or has ended itself. */
   forget(id: string): void {
     this.#inUse.delete(id);
+    this.#dueAt.delete(id);
     this.table.remove(id);
   }
 
@@ -42,28 +45,34 @@ export class Requests {
 
   /** Tries once to close what was abandoned, by this run or an earlier one. True if nothing is left. */
   async sweep(signal: AbortSignal): Promise<boolean> {
-    for (const { id, sentAt } of this.#leftovers()) {
-      const result = await this.#cancel(id, signal);
-      if (result === "failed") return false;
-      const expired = result === "unseen" && Math.abs(Date.now() - sentAt) > UNSEEN_LIFETIME_MS;
-      if (result === "closed" || expired) this.table.remove(id);
-    }
+    this.#dueAt.clear();
+    await this.#sweepDue(signal);
     return this.#leftovers().length === 0;
   }
 
-  /** Sweeps until the abort, ever more rarely while the same requests are left. */
+  /** Sweeps until the abort. A Gulp that fails is left in peace, since it may be overloaded. */
   async run(signal: AbortSignal): Promise<void> {
-    for (let rounds = 1; !signal.aborted; rounds++) {
-      if (await this.sweep(signal).catch(() => false)) {
-        rounds = 0;
-        await this.#abandoned.wait(signal);
-      } else {
-        const abandoned = this.#leftovers().length;
-        await this.#abandoned.wait(signal, backoff(rounds, { firstMs: 1000, maxMs: 300_000 }));
-        if (this.#leftovers().length > abandoned) rounds = 0;
+    for (let failures = 0; !signal.aborted; ) {
+      failures = (await this.#sweepDue(signal).catch(() => false)) ? 0 : failures + 1;
+      if (failures === 0) {
+        const dueAt = Math.min(...this.#leftovers().map(({ id }) => this.#dueAt.get(id) ?? 0));
+        await this.#abandoned.wait(signal, dueAt - performance.now());
       }
-      await sleep(500, signal);
+      await sleep(backoff(failures + 1, { firstMs: 1000, maxMs: 30_000 }), signal);
     }
+  }
+
+  /** False if Gulp failed. A request that it does not know yet is tried again at twice its age. */
+  async #sweepDue(signal: AbortSignal): Promise<boolean> {
+    for (const { id, sentAt } of this.#leftovers()) {
+      if ((this.#dueAt.get(id) ?? 0) > performance.now()) continue;
+      const result = await this.#cancel(id, signal);
+      if (result === "failed") return false;
+      const age = Math.abs(Date.now() - sentAt);
+      if (result === "closed" || (result === "unseen" && age > UNSEEN_LIFETIME_MS)) this.forget(id);
+      else this.#dueAt.set(id, performance.now() + Math.min(age, UNSEEN_LIFETIME_MS));
+    }
+    return true;
   }
 
   #leftovers() {
