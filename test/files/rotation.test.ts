@@ -359,3 +359,23 @@ describe("rotated siblings", () => {
     expect(new Set(task.ids).size).toBe(402);
   });
 });
+
+test("a quiet log's only line, written as logrotate compresses it under its earlier time, comes once", async () => {
+  const logs = folder();
+  logs.write("other.log", text(numbered(0, 3)));
+  const task = new Task({ paths: [logs.write("app.log", ""), logs.at("other.log")] });
+  await using _ = await task.follow();
+  await task.reaches(3);
+
+  logs.append("app.log", text(numbered(3, 4)));
+  renameSync(logs.at("app.log"), logs.at("app.log.1"));
+  logs.gzip("app.log.1");
+  const hourAgo = Date.now() / 1000 - 3600;
+  utimesSync(logs.at("app.log.1.gz"), hourAgo, hourAgo);
+  logs.write("app.log", "");
+  await task.reaches(4);
+  logs.append("app.log", text(numbered(4, 5)));
+  await task.until(() => task.lines.includes(numbered(4, 5)[0]));
+  expect(task.lines).toEqual(numbered(0, 5));
+  expect(task.gaps).toEqual([]);
+});

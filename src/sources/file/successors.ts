@@ -14,7 +14,7 @@ export interface Succession {
   admits(cursor: Cursor, file: ListedFile, isCopy: boolean): boolean;
 }
 
-const isSibling = (cursor: Cursor, file: ListedFile) => file.source === cursor.source && isRotated(file);
+export const isSibling = (cursor: Cursor, file: ListedFile) => file.source === cursor.source && isRotated(file);
 
 /** Under another name it takes more: files start with the same banner, and a short one may be written again. */
 function isUnmistakable(cursor: Cursor, file: ListedFile): boolean {

@@ -7,7 +7,7 @@ import { describeFailure, FileMoved, isFileFault } from "./errors.ts";
 import type { GapCause } from "./gaps.ts";
 import { isRotated, type ListedFile, listFiles, type Selection } from "./listing.ts";
 import { withoutCompression } from "./rotated-names.ts";
-import { isOpaqueSuccessor, SUCCESSIONS, type Succession } from "./successors.ts";
+import { isOpaqueSuccessor, isSibling, SUCCESSIONS, type Succession } from "./successors.ts";
 import { Track } from "./track.ts";
 
 /** A rotation takes several steps: content counts as lost only when a later look does not find it either. */
@@ -220,12 +220,20 @@ export class Tracker {
     const awaited = track.opened && unclaimed.find((file) => file.key === track.successor);
     if (awaited) return awaited;
     for (const file of unclaimed) {
+      if (await this.#isUnreadTwin(track, file)) return file;
       if (!admits(cursor, file, copies.has(file))) continue;
       const found = await this.#peek(file, (opened) => compare(cursor, opened));
       if (found === fit) return file;
       if (found === undefined && (cursor.drained || track.opened) && isOpaqueSuccessor(cursor, file)) return file;
     }
     return undefined;
+  }
+
+  /** A cursor that has read nothing has no marks, but its open file still shows what a successor must start with. */
+  async #isUnreadTwin({ cursor, opened }: Track, file: ListedFile): Promise<boolean> {
+    if (cursor.head || !opened || !isSibling(cursor, file)) return false;
+    const isTwin = async (copy: OpenFile) => (await copy.read(0, 1)).length > 0 && startsAlike(copy, opened);
+    return (await this.#peek(file, isTwin)) ?? false;
   }
 
   async #move(track: Track, file: ListedFile, exact: boolean): Promise<void> {
