@@ -1,11 +1,11 @@
 import { expect, test } from "bun:test";
 import { PASSWORD, useStandIn } from "../support/gulp.ts";
 import { expectExactly, expectNoOngoingRequest, range } from "../support/numbered.ts";
-import { answer } from "../support/proxy.ts";
+import { answer, tampering } from "../support/proxy.ts";
 import { shipping } from "../support/scene.ts";
 import { eventually, waitFor } from "../support/wait.ts";
 
-// test/real/outages.test.ts does the first two to the real Gulp.
+// test/real-outages does the first two to the real Gulp.
 
 test("sends a batch again that Gulp accepted and lost in a restart", async () => {
   const { gulp, journal, expectComplete } = await shipping(useStandIn());
@@ -38,6 +38,19 @@ test("closes a crashed run's request even if Gulp starts on it only after the re
   await expectComplete();
   await waitFor(() => gulp.standIn.world.requests.has(poll.query.get("obj_id")));
   await expectNoOngoingRequest(gulp, operation);
+});
+
+test("a document that Gulp fails to convert for a moment still arrives whole", async () => {
+  const { gulp, proxy, journal, operation, expectComplete } = await shipping(useStandIn());
+  let failures = 0;
+  const isVictim = (document) => document["event.original"].includes('"SERIAL":"12"');
+  proxy.fault = tampering((document) =>
+    isVictim(document) && ++failures <= 2 ? { ...document, "event.code": 5 } : document,
+  );
+  await journal.log(5);
+  await expectComplete();
+  expect(failures).toBeGreaterThan(2);
+  expect((await gulp.events(operation)).filter((document) => !document.message)).toEqual([]);
 });
 
 test("an overloaded Gulp gets no calls but the retries", async () => {

@@ -3,7 +3,7 @@ import type { Documents } from "../../events/documents.ts";
 import type { Gulp } from "../../gulp/client.ts";
 import { failureOf, GulpError } from "../../gulp/errors.ts";
 import { release } from "../../system/memory.ts";
-import { sleep } from "../../system/wait.ts";
+import { backoff, sleep } from "../../system/wait.ts";
 import type { Outcome } from "../destination.ts";
 import { costOf, Pace } from "./pace.ts";
 import type { Requests } from "./requests.ts";
@@ -11,6 +11,8 @@ import { multipart } from "./upload.ts";
 
 /** A request with `last=true` always ends, unless its worker dies. */
 const LAST_PATIENCE_MS = 60_000;
+
+const CONVERSION_TRIES = 3;
 
 const record = z.object({
   status: z.string(),
@@ -46,7 +48,12 @@ export class Ingest {
 
   /** With `last=true`, which costs more, but makes Gulp say what went wrong and update its lists of fields. */
   async diagnose(documents: Documents, signal: AbortSignal): Promise<Outcome> {
-    const result = await this.#request(documents, true, signal);
+    let result = await this.#request(documents, true, signal);
+    // A worker that cannot reach its database fails to convert documents too, and those deserve all their fields.
+    for (let tries = 1; tries < CONVERSION_TRIES && result?.data.records_failed; tries++) {
+      await sleep(backoff(tries, { firstMs: 1000 }), signal);
+      result = await this.#request(documents, true, signal);
+    }
     if (!result) return { kind: "retry", reason: "Gulp accepted a batch and never started on it" };
     if (storedIn(result) >= documents.count) return { kind: "stored" };
     if (result.status !== "done") return { kind: "retry", reason: `Gulp left a batch ${result.status}, unconfirmed` };
