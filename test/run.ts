@@ -1,20 +1,25 @@
 import { readdirSync } from "node:fs";
 import { $ } from "bun";
+import { binary, removeBinary } from "./support/binary.ts";
 import { journalRemote } from "./support/journal-remote.ts";
 
 /** Sets a suite up and runs it: `run.ts SUITE [arguments of bun test]`. Paths in place of the suite's own narrow it. */
 
 const REAL_GULP = "test/real-gulp/real-gulp";
-const APART = ["real", "deb", "soak", "bench"];
+const APART = ["real", "real-outages", "deb", "soak", "bench"];
 
 const folders = readdirSync("test", { withFileTypes: true }).filter((entry) => entry.isDirectory());
 
+const plain = folders.map(({ name }) => name).filter((name) => !APART.includes(name));
+
+/** A suite's rounds follow each other. Most tests wait more than they work, so a round runs several files at once. */
 const SUITES = {
-  plain: { folders: folders.map(({ name }) => name).filter((name) => !APART.includes(name)), needsGulp: false },
-  soak: { folders: ["soak"], needsGulp: false },
-  gulp: { folders: ["e2e", "real"], needsGulp: true },
-  deb: { folders: ["deb"], needsGulp: true, timeoutMs: 400_000 },
+  plain: { rounds: [plain], atOnce: 3, needsGulp: false },
+  soak: { rounds: [["soak"]], atOnce: 1, needsGulp: false },
+  gulp: { rounds: [["e2e", "real"], ["real-outages"]], atOnce: 2, needsGulp: true },
+  deb: { rounds: [["deb"]], atOnce: 1, needsGulp: true },
 };
+const TIMEOUT_MS = 400_000;
 
 const [name, ...args] = process.argv.slice(2);
 const suite = SUITES[name];
@@ -22,23 +27,20 @@ let child: Bun.Subprocess | undefined;
 let interrupted = false;
 
 async function runTests(env = {}): Promise<number> {
-  if (interrupted) return 1;
   const isNarrowed = args.some((arg) => /^(\.\/)?test\//.test(arg));
-  const paths = isNarrowed ? [] : suite.folders.map((folder) => `./test/${folder}`);
-  child = Bun.spawn(
-    [
-      process.execPath,
-      "test",
-      `--timeout=${suite.timeoutMs ?? 180_000}`,
-      ...paths,
-      ...args.map((arg) => arg.replace(/^test\//, "./$&")),
-    ],
-    {
-      env: { ...process.env, ...env },
+  const parallel = suite.atOnce > 1 ? [`--parallel=${suite.atOnce}`, "--no-isolate"] : [];
+  const command = [process.execPath, "test", `--timeout=${TIMEOUT_MS}`, ...parallel];
+  let status = 0;
+  for (const round of isNarrowed ? [[]] : suite.rounds) {
+    if (interrupted) return 1;
+    const paths = [...round.map((folder) => `test/${folder}/`), ...args].map((arg) => arg.replace(/^test\//, "./$&"));
+    child = Bun.spawn([...command, ...paths], {
+      env: { ...process.env, TEST_BINARY: binary(), ...env },
       stdio: ["inherit", "inherit", "inherit"],
-    },
-  );
-  return child.exited;
+    });
+    status = (await child.exited) || status;
+  }
+  return status;
 }
 
 async function isListening(port: number): Promise<boolean> {
@@ -70,4 +72,4 @@ for (const signal of ["SIGINT", "SIGTERM"] as const) {
 }
 if (suite.needsGulp) await $`test/install-packages ${name}`;
 journalRemote();
-process.exit(await (suite.needsGulp ? runWithGulp() : runTests()));
+process.exit(await (suite.needsGulp ? runWithGulp() : runTests()).finally(removeBinary));

@@ -39,7 +39,8 @@ describe.each(["ingest", "admin"])("with an %s account", (permission) => {
 
   test("a journal of three boots ends done with each entry once, and shipping it again adds none", async () => {
     const gulp = await useGulp();
-    const count = 20_000;
+    // The account makes no difference to the data, and the real Gulp takes a minute for the larger journal.
+    const count = permission === "ingest" ? 20_000 : 3000;
     const directory = scratchFolder();
     await writeJournal(directory, generateEntries({ count, boots: 3 }));
     const { bridge, operation } = await startBridge(gulp, { permission });

@@ -66,7 +66,9 @@ export class TestGulp {
 
   /** A new operation, deleted when the current test ends unless `keep` is set. */
   async createOperation({ name = uniqueName("op"), keep = false } = {}): Promise<string> {
-    await this.admin.call("POST", "/operation_create", { name }, {});
+    const create_index = !(await this.search?.copyIndex(name));
+    await this.admin.call("POST", "/operation_create", { name, create_index }, {});
+    if (create_index) await this.search?.learnIndex(name);
     if (!keep && this.search) afterTest(() => this.deleteOperation(name, { force: true }).catch(() => {}));
     return name;
   }

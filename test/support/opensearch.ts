@@ -2,13 +2,29 @@ const PAGE = 5000;
 
 /** Reads a real Gulp's results where they are stored. */
 export class OpenSearch {
+  #template: object | undefined;
+
   constructor(readonly url: string) {}
 
-  async post(path: string, body = undefined) {
+  async post(path: string, body = undefined, method = "POST") {
     const headers = { "content-type": "application/json" };
-    const response = await fetch(`${this.url}/${path}`, { method: "POST", headers, body: JSON.stringify(body) });
+    const response = await fetch(`${this.url}/${path}`, { method, headers, body: JSON.stringify(body) });
     if (!response.ok) throw new Error(`OpenSearch answered ${response.status}: ${await response.text()}`);
     return response.json();
+  }
+
+  /** Keeps the template that Gulp has given an operation's index. */
+  async learnIndex(index: string) {
+    const { index_templates } = await this.post(`_index_template/${index}-template`, undefined, "GET");
+    this.#template = index_templates[0].index_template;
+  }
+
+  /** Makes an index from that template, if it is known. Gulp takes seconds to parse it anew for each operation. */
+  async copyIndex(index: string): Promise<boolean> {
+    if (!this.#template) return false;
+    await this.post(`_index_template/${index}-template`, { ...this.#template, index_patterns: [index] }, "PUT");
+    await this.post(`_data_stream/${index}`, undefined, "PUT");
+    return true;
   }
 
   refresh(index: string) {
