@@ -9,12 +9,11 @@ import { waitFor } from "../support/wait.ts";
 import { journalOf } from "./inputs.ts";
 import { median, report } from "./measure.ts";
 
-const COUNT = 24_000;
+const COUNT = 16_000;
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 /** Chunk size, and chunks in flight, for the unconfirmed sender. */
 const SETTINGS = [
   [500, 4],
-  [1000, 4],
   [2000, 2],
   [2000, 4],
   [4000, 3],

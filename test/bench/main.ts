@@ -3,14 +3,21 @@ import { join } from "node:path";
 import { $ } from "bun";
 import { removeBinary } from "../support/binary.ts";
 import { cleanUp } from "../support/scratch.ts";
-import { gulpLive } from "./gulp-live.ts";
+import { gulpLatency, gulpTwenty } from "./gulp-live.ts";
 import { gulpRate } from "./gulp-rate.ts";
 import { idle } from "./idle.ts";
 import { scale } from "./scale.ts";
 import { Sink } from "./sink.ts";
 import { throughput } from "./throughput.ts";
 
-const PARTS = { throughput, scale, idle, "gulp-rate": gulpRate, "gulp-live": gulpLive };
+const PARTS = {
+  throughput,
+  scale,
+  idle,
+  "gulp-rate": gulpRate,
+  "gulp-latency": gulpLatency,
+  "gulp-twenty": gulpTwenty,
+};
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS))) {

@@ -7,7 +7,7 @@ import { ENTRIES, journalOf, jsonFileOf, jsonLines } from "./inputs.ts";
 import { median, report, timed } from "./measure.ts";
 import { pushToSink, shipToSink } from "./runs.ts";
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 
 /** The bridge and its baselines take turns. A ratio is the median of the rounds' ratios. */
 export async function throughput(sink) {

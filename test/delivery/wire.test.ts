@@ -88,3 +88,12 @@ test("has one chunk in flight until Gulp has shown that it keeps up, and again w
   expect(windows).toEqual([1, 3, 3, 1]);
   expect(Math.round(pace.restMs)).toBe(4167);
 });
+
+test("two slow chunks of a cold Gulp neither multiply with the next one's size nor outlast a quick one", () => {
+  const pace = new Pace();
+  for (const tookMs of [7000, 5000]) pace.learn(251, tookMs);
+  expect(pace.expectedMs(1250)).toBeLessThan(7500);
+  pace.learn(1250, 1250);
+  expect(pace.expectedMs(350)).toBeLessThan(600);
+  expect(pace.restMs).toBe(0);
+});

@@ -2,10 +2,12 @@
 const CHUNK_COST = 250;
 const SAMPLES = 8;
 const MARGIN = 1.05;
+const RECOVERY = 1.4;
 const MAX_WINDOW = 3;
 
 /** In milliseconds for each unit of cost. Two idle cores take about 1. */
 const USUAL = 1;
+const BUSY = 2;
 const SLOW = 5;
 const UNTIMED_PATIENCE = 20;
 const MIN_PATIENCE_MS = 3000;
@@ -14,33 +16,49 @@ const MAX_POLL_INTERVAL_MS = 10_000;
 
 export const costOf = (documents: number): number => CHUNK_COST + documents;
 
+interface Sample {
+  load: number;
+  tookMs: number;
+}
+
+/** What a chunk's time suggests for another load. A slow small chunk has mostly waited, which more documents do not add to. */
+function scaled(sample: Sample, load: number): number {
+  const rate = sample.tookMs / sample.load;
+  return load <= sample.load ? rate * load : sample.tookMs + Math.min(rate, BUSY) * (load - sample.load);
+}
+
 /**
  * Learns how long Gulp takes for a chunk, so that one poll is mostly enough: each costs Gulp's only API process as much
  * as fifty documents. `load` is the cost of all the chunks in flight, which share Gulp's time.
  */
 export class Pace {
-  /** The latest chunks' milliseconds for each unit of load. */
-  #samples: number[] = [];
+  #samples: Sample[] = [];
 
-  /** The second slowest, since one may have paid for creating a source or starting a worker. */
-  get #typical(): number {
-    const [slowest = 0, second] = this.#samples.toSorted((one, other) => other - one);
-    return second ?? Math.min(slowest, USUAL);
+  /**
+   * By the second slowest of the latest chunks, since one may have paid for creating a source or starting a worker.
+   * A quick one shows at once that a slow spell is over.
+   */
+  #typicalMs(load: number): number {
+    const all = this.#samples.map((sample) => scaled(sample, load));
+    const [slowest = 0, second = Math.min(slowest, USUAL * load)] = all.toSorted((one, other) => other - one);
+    return Math.min(second, RECOVERY * (all.at(-1) ?? 0));
   }
 
   /** More chunks at once help only a Gulp that keeps up. */
   get window(): number {
-    return this.#samples.length === 0 || this.#typical > SLOW ? 1 : MAX_WINDOW;
+    const latest = this.#samples.slice(-2);
+    const isSlow = latest.length === 2 && latest.every(({ load, tookMs }) => tookMs > SLOW * load);
+    return latest.length === 0 || isSlow ? 1 : MAX_WINDOW;
   }
 
   /** Hosts that each keep one small chunk in flight are enough to swamp Gulp, so a slow one gets a pause. */
   get restMs(): number {
-    return Math.min(MAX_REST_MS, 2 * Math.max(0, this.#typical - SLOW) * CHUNK_COST);
+    return Math.min(MAX_REST_MS, 2 * Math.max(0, this.#typicalMs(CHUNK_COST) - SLOW * CHUNK_COST));
   }
 
   /** When to poll first. */
   expectedMs(load: number): number {
-    return this.#typical * load * MARGIN;
+    return this.#typicalMs(load) * MARGIN;
   }
 
   /** How long until the next poll, after one that came too soon and itself took `pollMs`. */
@@ -53,11 +71,11 @@ export class Pace {
    * slower, while waiting delays only the documents that failed.
    */
   patienceMs(load: number): number {
-    const slowest = this.#samples.length > 0 ? Math.max(...this.#samples) : undefined;
-    return MIN_PATIENCE_MS + load * (slowest === undefined ? UNTIMED_PATIENCE : Math.max(SLOW, 4 * slowest));
+    const rates = this.#samples.map((sample) => sample.tookMs / sample.load);
+    return MIN_PATIENCE_MS + load * (rates.length === 0 ? UNTIMED_PATIENCE : Math.max(SLOW, 4 * Math.max(...rates)));
   }
 
   learn(load: number, tookMs: number): void {
-    this.#samples = [...this.#samples.slice(1 - SAMPLES), tookMs / load];
+    this.#samples = [...this.#samples.slice(1 - SAMPLES), { load, tookMs }];
   }
 }
