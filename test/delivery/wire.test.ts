@@ -86,7 +86,7 @@ test("has one chunk in flight until Gulp has shown that it keeps up, and again w
     windows.push(pace.window);
   }
   expect(windows).toEqual([1, 3, 3, 1]);
-  expect(Math.round(pace.restMs)).toBe(4167);
+  expect(Math.round(pace.restMs)).toBe(1042);
 });
 
 test("two slow chunks of a cold Gulp neither multiply with the next one's size nor outlast a quick one", () => {

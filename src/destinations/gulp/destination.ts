@@ -46,12 +46,15 @@ export function createGulpDestination(options: GulpDestinationOptions): Destinat
     return index;
   };
 
-  const fieldLists = new FieldLists(async (samples, signal) => {
-    const query = { index: await checkOperation(signal) };
-    // Gulp finds fields by searching, which shows only what has been refreshed.
-    await gulp.call({ method: "POST", route: "/opensearch_refresh_index", query, signal }).catch(() => {});
-    await ingest.diagnose(samples, signal);
-  });
+  const fieldLists = new FieldLists(
+    async (samples, signal) => {
+      const query = { index: await checkOperation(signal) };
+      // Gulp finds fields by searching, which shows only what has been refreshed.
+      await gulp.call({ method: "POST", route: "/opensearch_refresh_index", query, signal }).catch(() => {});
+      await ingest.diagnose(samples, signal);
+    },
+    () => ingest.pace.restMs > 0,
+  );
 
   async function attempt(chunk: Chunk, signal: AbortSignal): Promise<Outcome> {
     await checkOperation(signal);

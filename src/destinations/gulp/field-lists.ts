@@ -5,6 +5,7 @@ const FIRST_INTERVAL_MS = 15_000;
 const MAX_INTERVAL_MS = 600_000;
 /** Lets the fields that come with a burst of events share one update. */
 const SETTLE_MS = 2000;
+const SLOW_DELAY_MS = 20_000;
 const MAX_SOURCES = 1000;
 const HEAD = /^\{"bridge.context":"(?:[^"\\]|\\.)*","bridge.source":"(?:[^"\\]|\\.)*"/;
 
@@ -20,7 +21,10 @@ export class FieldLists {
   #intervalMs = FIRST_INTERVAL_MS;
   #update: Promise<void> | undefined;
 
-  constructor(private readonly send: (samples: Documents, signal: AbortSignal) => Promise<void>) {}
+  constructor(
+    private readonly send: (samples: Documents, signal: AbortSignal) => Promise<void>,
+    private readonly isGulpSlow: () => boolean,
+  ) {}
 
   /** Takes note of stored documents that may have new fields. */
   note({ bytes }: Documents): void {
@@ -47,9 +51,17 @@ export class FieldLists {
     return update;
   }
 
+  /** Events come first while Gulp is slow, and the hosts that make it so take turns. */
+  #delayMs(): number {
+    return Math.max(
+      this.isGulpSlow() ? SLOW_DELAY_MS * (1 + 2 * Math.random()) : SETTLE_MS,
+      this.#dueAt - performance.now(),
+    );
+  }
+
   async #run(earlier: Promise<void> | undefined, now: boolean, signal: AbortSignal): Promise<void> {
     if (earlier) await earlier;
-    if (!now) await this.#hurry.wait(signal, Math.max(SETTLE_MS, this.#dueAt - performance.now()));
+    if (!now) await this.#hurry.wait(signal, this.#delayMs());
     const samples = [...this.#samples];
     if (samples.length === 0 || signal.aborted) return;
     this.#samples.clear();

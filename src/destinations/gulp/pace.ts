@@ -11,7 +11,7 @@ const BUSY = 2;
 const SLOW = 5;
 const UNTIMED_PATIENCE = 20;
 const MIN_PATIENCE_MS = 3000;
-const MAX_REST_MS = 60_000;
+const MAX_REST_MS = 10_000;
 const MAX_POLL_INTERVAL_MS = 10_000;
 
 export const costOf = (documents: number): number => CHUNK_COST + documents;
@@ -53,7 +53,7 @@ export class Pace {
 
   /** Hosts that each keep one small chunk in flight are enough to swamp Gulp, so a slow one gets a pause. */
   get restMs(): number {
-    return Math.min(MAX_REST_MS, 2 * Math.max(0, this.#typicalMs(CHUNK_COST) - SLOW * CHUNK_COST));
+    return Math.min(MAX_REST_MS, Math.max(0, this.#typicalMs(CHUNK_COST) - SLOW * CHUNK_COST) / 2);
   }
 
   /** When to poll first. */
