@@ -95,9 +95,9 @@ export async function gulpRate() {
     return result;
   };
   // Warms OpenSearch's compiler.
-  await alone(() => unconfirmed(gulp, documents, SETTINGS[3]));
+  await alone(() => unconfirmed(gulp, documents, SETTINGS[2]));
   let best = { rate: 0 };
-  for (const setting of SETTINGS) {
+  for (const setting of process.env.BENCH_SENDER ? [process.env.BENCH_SENDER.split("x").map(Number)] : SETTINGS) {
     const rate = await alone(() => unconfirmed(gulp, documents, setting));
     report(`unconfirmed, chunks of ${setting[0]}, ${setting[1]} in flight: documents/s`, rate);
     if (rate > best.rate) best = { rate, setting };

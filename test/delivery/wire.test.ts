@@ -71,21 +71,21 @@ test("polls about once for a chunk, once it has timed Gulp", () => {
   for (const chunk of range(200)) {
     const takesMs = 900 + (chunk % 7) * 30;
     let [polls, at] = [1, pace.expectedMs(1000)];
-    for (; at < takesMs; polls++) at += pace.againInMs(at, 40);
+    for (; at < takesMs; polls++) at += pace.againInMs({ load: 1000, polls, elapsedMs: at, pollMs: 40 });
     pace.learn(1000, takesMs);
     calls += polls;
   }
   expect(calls / 200).toBeLessThan(1.35);
 });
 
-test("has one chunk in flight until Gulp has shown that it keeps up, and again when it is slow", () => {
+test("has few chunks in flight until Gulp has shown that it keeps up, and again when it is slow", () => {
   const pace = new Pace();
   const windows = [pace.window];
   for (const tookMs of [2000, 30_000, 30_000]) {
     pace.learn(2250, tookMs);
     windows.push(pace.window);
   }
-  expect(windows).toEqual([1, 3, 3, 1]);
+  expect(windows).toEqual([2, 4, 4, 1]);
   expect(Math.round(pace.restMs)).toBe(1042);
 });
 

@@ -25,6 +25,13 @@ type RequestRecord = z.output<typeof record>;
 
 const storedIn = ({ data }: RequestRecord) => data.records_ingested + data.records_skipped;
 
+interface Sent {
+  id: string;
+  count: number;
+  last: boolean;
+  load: number;
+}
+
 export interface IngestOptions {
   gulp: Gulp;
   requests: Requests;
@@ -75,9 +82,11 @@ export class Ingest {
     const { requests } = this.options;
     const id = requests.open();
     this.#load += costOf(documents.count);
+    // Gulp works in about the order of arrival, so the chunks ahead of this one decide when it is due.
+    const load = this.#load;
     try {
       await this.#upload(id, documents, last, signal);
-      const result = await this.#await(id, documents.count, last, signal);
+      const result = await this.#await({ id, count: documents.count, last, load }, signal);
       if (result?.status === "ongoing") await requests.close(id, signal);
       else if (result) requests.forget(id);
       return result;
@@ -107,21 +116,15 @@ export class Ingest {
   }
 
   /** Polls until the request has done what it will. Undefined if Gulp has no record of it. */
-  async #await(id: string, count: number, last: boolean, signal: AbortSignal): Promise<RequestRecord | undefined> {
+  async #await({ id, count, last, load }: Sent, signal: AbortSignal): Promise<RequestRecord | undefined> {
     const { pace } = this;
     const sentAt = performance.now();
     const elapsed = () => performance.now() - sentAt;
-    // Chunks that are sent meanwhile share Gulp's time with this one, and put its answer off.
-    let load = this.#load;
-    while (elapsed() < pace.expectedMs(load) && !signal.aborted) {
-      await sleep(pace.expectedMs(load) - elapsed(), signal);
-      load = Math.max(load, this.#load);
-    }
+    if (pace.expectedMs(load) >= 1) await sleep(pace.expectedMs(load), signal);
     for (let polls = 1; ; polls++) {
       const polledAt = elapsed();
       const result = await this.#poll(id, signal);
       const pollMs = elapsed() - polledAt;
-      load = Math.max(load, this.#load);
       // With `last=true` a new document waits for the index's refresh, which says nothing of Gulp's speed.
       if (result && storedIn(result) >= count && !(last && result.data.records_ingested > 0)) {
         const age = this.#ageOf(result) ?? pollMs + (polls === 1 ? polledAt / 4 : 0);
@@ -129,9 +132,13 @@ export class Ingest {
       }
       const ended = result && (result.status !== "ongoing" || (!last && storedIn(result) > 0));
       // A slow poll shows a busy Gulp, which a second copy of the chunk would not help.
-      const patience = pace.patienceMs(load) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
+      const patience =
+        pace.patienceMs(Math.max(load, this.#load)) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
       if (ended || polledAt > patience) return result;
-      await sleep(Math.min(pace.againInMs(polledAt, pollMs), patience - polledAt + 1), signal);
+      await sleep(
+        Math.min(pace.againInMs({ load, polls, elapsedMs: elapsed(), pollMs }), patience - polledAt + 1),
+        signal,
+      );
     }
   }
 

@@ -3,7 +3,7 @@ const CHUNK_COST = 250;
 const SAMPLES = 8;
 const MARGIN = 1.05;
 const RECOVERY = 1.4;
-const MAX_WINDOW = 3;
+const WINDOW = { slow: 1, untimed: 2, full: 4 };
 
 /** In milliseconds for each unit of cost. Two idle cores take about 1. */
 const USUAL = 1;
@@ -48,7 +48,7 @@ export class Pace {
   get window(): number {
     const latest = this.#samples.slice(-2);
     const isSlow = latest.length === 2 && latest.every(({ load, tookMs }) => tookMs > SLOW * load);
-    return latest.length === 0 || isSlow ? 1 : MAX_WINDOW;
+    return latest.length === 0 ? WINDOW.untimed : isSlow ? WINDOW.slow : WINDOW.full;
   }
 
   /** Hosts that each keep one small chunk in flight are enough to swamp Gulp, so a slow one gets a pause. */
@@ -61,9 +61,10 @@ export class Pace {
     return this.#typicalMs(load) * MARGIN;
   }
 
-  /** How long until the next poll, after one that came too soon and itself took `pollMs`. */
-  againInMs(elapsedMs: number, pollMs: number): number {
-    return Math.min(MAX_POLL_INTERVAL_MS, Math.max(5, 3 * pollMs, elapsedMs * (this.#samples.length > 1 ? 0.3 : 1)));
+  /** How long until the next poll. An untimed Gulp that is not done at the second is taken to be a usual one. */
+  againInMs({ load, polls, elapsedMs, pollMs }: Record<"load" | "polls" | "elapsedMs" | "pollMs", number>): number {
+    const guess = this.#samples.length === 0 && polls > 1 ? USUAL * load - elapsedMs : 0;
+    return Math.min(MAX_POLL_INTERVAL_MS, Math.max(5, 3 * pollMs, elapsedMs * 0.3, guess));
   }
 
   /**
