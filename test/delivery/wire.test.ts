@@ -85,7 +85,7 @@ test("has few chunks in flight until Gulp has shown that it keeps up, and again 
     pace.learn(2250, tookMs);
     windows.push(pace.window);
   }
-  expect(windows).toEqual([2, 4, 4, 1]);
+  expect(windows).toEqual([2, 3, 3, 1]);
   expect(Math.round(pace.restMs)).toBe(1042);
 });
 

@@ -3,7 +3,7 @@ import type { Documents } from "../../events/documents.ts";
 import type { Gulp } from "../../gulp/client.ts";
 import { failureOf, GulpError } from "../../gulp/errors.ts";
 import { release } from "../../system/memory.ts";
-import { backoff, sleep } from "../../system/wait.ts";
+import { Bell, backoff, sleep } from "../../system/wait.ts";
 import type { Outcome } from "../destination.ts";
 import { costOf, Pace } from "./pace.ts";
 import type { Requests } from "./requests.ts";
@@ -44,6 +44,7 @@ export class Ingest {
   readonly pace = new Pace();
   /** The cost of the chunks in flight. */
   #load = 0;
+  readonly #landings = new Bell();
 
   constructor(private readonly options: IngestOptions) {}
 
@@ -91,6 +92,8 @@ export class Ingest {
       else if (result) requests.forget(id);
       return result;
     } finally {
+      // After the next chunk has taken this one's place, if there is one.
+      setImmediate(() => this.#landings.ring());
       this.#load -= costOf(documents.count);
       requests.abandon(id);
     }
@@ -120,20 +123,26 @@ export class Ingest {
     const { pace } = this;
     const sentAt = performance.now();
     const elapsed = () => performance.now() - sentAt;
-    if (pace.expectedMs(load) >= 1) await sleep(pace.expectedMs(load), signal);
+    // The most that it has shared Gulp with. Each chunk that lands brings its own answer nearer.
+    let peak = this.#load;
+    const dueIn = () => pace.expectedMs(Math.min(load, this.#load)) - elapsed();
+    while (dueIn() >= 1 && !signal.aborted) {
+      await this.#landings.wait(signal, dueIn());
+      peak = Math.max(peak, this.#load);
+    }
     for (let polls = 1; ; polls++) {
       const polledAt = elapsed();
       const result = await this.#poll(id, signal);
       const pollMs = elapsed() - polledAt;
+      peak = Math.max(peak, this.#load);
       // With `last=true` a new document waits for the index's refresh, which says nothing of Gulp's speed.
       if (result && storedIn(result) >= count && !(last && result.data.records_ingested > 0)) {
         const age = this.#ageOf(result) ?? pollMs + (polls === 1 ? polledAt / 4 : 0);
-        pace.learn(load, Math.min(Math.max(elapsed() - age, 0), elapsed()));
+        pace.learn(peak, Math.min(Math.max(elapsed() - age, 0), elapsed()));
       }
       const ended = result && (result.status !== "ongoing" || (!last && storedIn(result) > 0));
       // A slow poll shows a busy Gulp, which a second copy of the chunk would not help.
-      const patience =
-        pace.patienceMs(Math.max(load, this.#load)) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
+      const patience = pace.patienceMs(peak) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
       if (ended || polledAt > patience) return result;
       await sleep(
         Math.min(pace.againInMs({ load, polls, elapsedMs: elapsed(), pollMs }), patience - polledAt + 1),

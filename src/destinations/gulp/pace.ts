@@ -3,7 +3,7 @@ const CHUNK_COST = 250;
 const SAMPLES = 8;
 const MARGIN = 1.05;
 const RECOVERY = 1.4;
-const WINDOW = { slow: 1, untimed: 2, full: 4 };
+const WINDOW = { slow: 1, untimed: 2, full: 3 };
 
 /** In milliseconds for each unit of cost. Two idle cores take about 1. */
 const USUAL = 1;
