@@ -15,9 +15,12 @@ import {
 import type { Gulp } from "../gulp/client.ts";
 import { failureOf } from "../gulp/errors.ts";
 import { InputError } from "../system/errors.ts";
+import { backoff, sleep } from "../system/wait.ts";
 import { ensure, patiently } from "./patience.ts";
 
 const NAMES_SHOWN = 20;
+/** Gulp writes an object's grants whole, so another host's grant that is under way can undo one that was seen. */
+const LOOKS_AT_A_SHARED_GRANT = 3;
 
 /** Finds by the name that Gulp shows, or says what there is. */
 function pick<Named extends { id: string; name?: string | null }>(kind: string, wanted: string, all: Named[]): Named {
@@ -62,10 +65,14 @@ export function join(admin: Gulp, group_id: string, user_id: string): Promise<vo
 }
 
 /** What is open to everybody is left so: its first grant would shut all others out. */
-export function allow(admin: Gulp, object: Grantable, grantee: Grantee): Promise<void> {
-  return ensure(
-    `the grant on ${object.obj_id}`,
-    async () => mayUse(await findGranted(admin, object), grantee),
-    () => grant(admin, object, grantee),
-  );
+export async function allow(admin: Gulp, object: Grantable, grantee: Grantee): Promise<void> {
+  const looks = object.obj_type === "operation" ? LOOKS_AT_A_SHARED_GRANT : 1;
+  for (let look = 0; look < looks; look++) {
+    if (look > 0) await sleep(backoff(1, { firstMs: 1200 }));
+    await ensure(
+      `the grant on ${object.obj_id}`,
+      async () => mayUse(await findGranted(admin, object), grantee),
+      () => grant(admin, object, grantee),
+    );
+  }
 }
