@@ -64,6 +64,8 @@ export async function* runPass(pass: Pass, context: PassContext): AsyncGenerator
     }
     // It may be whole at a second look, or turn out to have been deleted meanwhile.
     if (entry.damaged && taken > 0) return { kind: "again" };
+    // In a file that is growing, the fault may be the follower's stale view. A fresh journalctl has the last word.
+    if (entry.damaged && pass.watch) return { kind: "again" };
     const outcome = trail.leadsTo(at) ? undefined : pass.atBreak(at, taken === 0);
     if (outcome) return outcome;
     if (at.time > until) return { kind: "until" };
