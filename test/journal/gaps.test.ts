@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
-import { closeSync, openSync, readFileSync, rmSync, truncateSync, writeFileSync, writeSync } from "node:fs";
+import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { bootId, generateEntries, writeJournal } from "../support/journal.ts";
+import { bootId, generateEntries, overwrite, writeJournal } from "../support/journal.ts";
 import { follower, numbered, range, until, useJournals } from "./harness.ts";
 
 const { journal, task, read, follow, wrapJournalctl } = useJournals();
@@ -15,12 +15,6 @@ async function fill(live, from, files, size = 10, more = {}) {
     await live.append(numbered(from + file * size, from + (file + 1) * size, more));
   }
   return archives;
-}
-
-function overwrite(path, offset, bytes) {
-  const fd = openSync(path, "r+");
-  writeSync(fd, bytes, 0, bytes.length, offset);
-  closeSync(fd);
 }
 
 describe("rotation and vacuum", () => {

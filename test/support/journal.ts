@@ -5,6 +5,7 @@ import {
   mkdirSync,
   openSync,
   readdirSync,
+  readFileSync,
   readSync,
   renameSync,
   rmSync,
@@ -17,9 +18,11 @@ import { journalRemote } from "./journal-remote.ts";
 export * from "./journal-entries.ts";
 
 /** Offsets in a journal file's header. */
+const FLAGS = 12;
 const SEQUENCE_ID = 72;
 const TAIL_NUMBER = 160;
 const HEADER_BYTES = 208;
+const COMPACT = 16;
 
 /** An entry in journalctl's export format. */
 export function exportEntry(entry: TestEntry): Buffer {
@@ -50,6 +53,16 @@ function withFile<T>(path: string, use: (fd: number) => T): T {
   } finally {
     closeSync(fd);
   }
+}
+
+export function overwrite(path: string, offset: number, bytes: Uint8Array): void {
+  withFile(path, (fd) => writeSync(fd, bytes, 0, bytes.length, offset));
+}
+
+/** The offset of the object that holds a `NAME=value`. */
+export function valueAt(path: string, line: string): number {
+  const file = readFileSync(path);
+  return file.indexOf(line) - (file.readUInt32LE(FLAGS) & COMPACT ? 72 : 64);
 }
 
 function readHeader(path: string): Buffer {

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import type { Hash } from "./lookup3.ts";
 
 /** The fields that are looked up for every entry. An entry keeps the first of each at hand. */
 const INDEXED = [
@@ -26,11 +27,14 @@ export const SLOT = Object.fromEntries(INDEXED.map((name, slot) => [name, slot])
 export class Name {
   /** Where an entry keeps it at hand, or -1. */
   readonly slot: number;
+  /** Whether it tells where the entry is, such as `__CURSOR`, and is no part of what was logged. */
+  readonly isAddress: boolean;
   /** What a reader has derived from the name, so that it does so once. */
   memo: unknown;
 
   constructor(readonly text: string) {
     this.slot = (INDEXED as readonly string[]).indexOf(text);
+    this.isAddress = text.startsWith("__");
   }
 }
 
@@ -45,6 +49,7 @@ export class Field {
   isShared = false;
   /** What a reader has derived from a shared field, so that it does so once. */
   memo: unknown;
+  hash: Hash | undefined;
   #value: string | Buffer | undefined;
 
   /** A value of printable ASCII is known by its place in `bytes`, and becomes a string only if someone asks. */

@@ -1,9 +1,12 @@
 import { type Entry, SLOT } from "../../events/journal/field.ts";
+import type { Hash } from "../../events/journal/lookup3.ts";
 
 const SEMICOLON = 0x3b;
 const ID_LENGTH = 32;
 const SEQUENCE_AT = "s=".length;
 const NUMBER_AT = SEQUENCE_AT + ID_LENGTH + ";i=".length;
+
+const digitOf = (byte: number) => (byte & 15) + 9 * (byte >> 6);
 
 /** An entry's address: `s=<sequence>;i=<number>;b=<boot>;m=<monotonic time>;t=<time>;x=<hash of its fields>`. */
 export class Cursor {
@@ -36,15 +39,23 @@ export class Cursor {
     return this.bytes.toString("latin1", this.start, this.end);
   }
 
+  get checksum(): Hash {
+    const { bytes, end } = this;
+    let high = 0;
+    let low = 0;
+    for (let at = this.#at; at < end; at++) {
+      high = (high << 4) | (low >>> 28);
+      low = (low << 4) | digitOf(bytes[at] as number);
+    }
+    return { high, low };
+  }
+
   /** Reads a number, and passes the `;k=` after it. */
   #hex(): number {
     const { bytes, end } = this;
     let value = 0;
     let at = this.#at;
-    for (; at < end && bytes[at] !== SEMICOLON; at++) {
-      const byte = bytes[at] as number;
-      value = value * 16 + (byte < 0x61 ? byte - 0x30 : byte - 0x57);
-    }
+    for (; at < end && bytes[at] !== SEMICOLON; at++) value = value * 16 + digitOf(bytes[at] as number);
     this.#at = at + 3;
     return at < end ? value : Number.NaN;
   }

@@ -1,3 +1,4 @@
+import { isWhole } from "../../events/journal/checksum.ts";
 import type { Entry } from "../../events/journal/field.ts";
 import type { Batch } from "../source.ts";
 import type { Collector } from "./collector.ts";
@@ -36,6 +37,8 @@ export interface PassContext {
   /** Microseconds: entries outside these are not wanted. */
   notBefore: number;
   until: number;
+  /** Whether an entry that lacks something may still be being written. */
+  mayBeUnfinished(at: Cursor): boolean;
   onProgress(): void;
 }
 
@@ -64,8 +67,8 @@ export async function* runPass(pass: Pass, context: PassContext): AsyncGenerator
     }
     // It may be whole at a second look, or turn out to have been deleted meanwhile.
     if (entry.damaged && taken > 0) return { kind: "again" };
-    // In a file that is growing, the fault may be the follower's stale view. A fresh journalctl has the last word.
-    if (entry.damaged && pass.watch) return { kind: "again" };
+    entry.damaged ||= !entry.cut && !isWhole(entry, at.checksum);
+    if (entry.damaged && context.mayBeUnfinished(at)) return { kind: "again" };
     const outcome = trail.leadsTo(at) ? undefined : pass.atBreak(at, taken === 0);
     if (outcome) return outcome;
     if (at.time > until) return { kind: "until" };

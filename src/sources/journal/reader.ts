@@ -19,6 +19,7 @@ const RETRY = { firstMs: 100, maxMs: 5000 };
 /** Settling a doubt takes up to this many rounds. More of them without a new entry are spaced out. */
 const FREE_ROUNDS = 4;
 const MAX_STEPS = 200;
+const UNFINISHED_MS = 2000;
 const AGAIN: Outcome = { kind: "again" };
 
 const holds = (files: JournalFile[], { sequence, number }: Cursor) =>
@@ -42,6 +43,7 @@ export class JournalReader {
   #failures = 0;
   /** Rounds in a row that have brought nothing. */
   #idleRounds = 0;
+  #unfinished: { cursor: string; since: number } | undefined;
 
   constructor(
     from: Position,
@@ -58,6 +60,7 @@ export class JournalReader {
       // A start in the past is a place in the journal. What is logged later counts, whatever the clock says.
       notBefore: since > context.startedAt * 1000 ? since : 0,
       until: microsOf(params.until, context.startedAt) ?? Infinity,
+      mayBeUnfinished: (at) => this.#mayBeUnfinished(at),
       onProgress: () => this.#recover(),
     };
   }
@@ -91,6 +94,16 @@ export class JournalReader {
   /** On the command line a user reads what they may see. The numbers of the rest are no gap. */
   #isPartial(): boolean {
     return !this.context.allowPaths && this.#listing.denied.length > 0;
+  }
+
+  /**
+   * journald shows an entry to readers before it has linked the entry's new values, and journalctl leaves out a value
+   * that is half linked. An entry is finished once a later one has begun, or its writer has had time enough.
+   */
+  #mayBeUnfinished(at: Cursor): boolean {
+    if (this.#listing.files.some((file) => file.sequence === at.sequence && file.last > at.number)) return false;
+    if (this.#unfinished?.cursor !== at.text) this.#unfinished = { cursor: at.text, since: performance.now() };
+    return performance.now() - this.#unfinished.since < UNFINISHED_MS;
   }
 
   #recover(): void {
