@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { entryFromJson, journalEvent } from "../../src/events/journal/entry.ts";
+import { entryFromJson, journalEvent } from "../../src/events/journal/event.ts";
 import { machineId, processName } from "../../src/sources/journal/host.ts";
 import { bootId, generateEntries } from "../support/journal.ts";
 import { follower, JOURNALCTL, until, useJournals } from "./harness.ts";

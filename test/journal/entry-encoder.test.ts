@@ -3,8 +3,8 @@ import fc from "fast-check";
 import { DocumentBuffer } from "../../src/events/document-buffer.ts";
 import { unpack } from "../../src/events/documents.ts";
 import { createEncoder } from "../../src/events/encoder.ts";
-import { journalEvent } from "../../src/events/journal/entry.ts";
 import { createEntryEncoder } from "../../src/events/journal/entry-encoder.ts";
+import { journalEvent } from "../../src/events/journal/event.ts";
 import { ExportParser } from "../../src/events/journal/export-parser.ts";
 import { exportEntry, generateEntries } from "../support/journal.ts";
 

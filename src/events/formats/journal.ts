@@ -1,6 +1,6 @@
-import { entryFromJson, journalEvent } from "../journal/entry.ts";
+import type { Entry } from "../journal/entry.ts";
+import { entryFromJson, journalEvent } from "../journal/event.ts";
 import { ExportParser } from "../journal/export-parser.ts";
-import type { Entry } from "../journal/field.ts";
 import { type Format, type Parsed, UNFINISHED } from "./format.ts";
 
 const FIRST_FIELD = /^(?:__CURSOR=s=|__REALTIME_TIMESTAMP=\d)/;

@@ -3,6 +3,7 @@ import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import { enrich } from "../enrich.ts";
 import type { Fields } from "../event.ts";
 import { isStorableTime } from "../identity.ts";
+import { Page } from "../page.ts";
 import { flatten, liftFields } from "../structured.ts";
 import { looksTyped } from "../values.ts";
 import { dialectOf, parseJson } from "./json.ts";
@@ -24,10 +25,6 @@ const KEY_OR_VALUE = new RegExp(`"${PLAIN}*" *:|"${STRING}"|${SCALAR}`, "g");
 const ORIGINAL = Buffer.from('","event.original":"');
 const SEQUENCE = Buffer.from('","event.sequence":');
 const LINE = Buffer.from(',"bridge.line":');
-const MESSAGE = Buffer.from(',"message":"');
-const TEXT = Buffer.from('","bridge.text":"');
-const QUOTE = Buffer.from('"');
-const CLOSE = Buffer.from("}");
 /** More than all of these, a time and two numbers take. */
 const FIXED_BYTES = 256;
 
@@ -57,7 +54,7 @@ export class JsonTemplates {
   readonly #templates: Template[] = [];
   readonly #claims = new Map<string, Claim>();
   readonly #codes = new Map<string | undefined, Buffer>();
-  readonly #scratch = Buffer.allocUnsafe(MAX_LINE_LENGTH);
+  readonly #scratch = new Page(Buffer.allocUnsafe(MAX_LINE_LENGTH));
   readonly #setting: Setting;
   readonly #context: SlotContext;
   readonly #opening: Buffer;
@@ -103,7 +100,7 @@ export class JsonTemplates {
   write(out: DocumentBuffer, time: string, sequence: number, lineNumber?: number): void {
     const { places, message } = this.#template as Template;
     const [scratch, values, pieces] = [this.#scratch, this.#values, this.#pieces];
-    const length = scratch.write(values[0] as string);
+    const length = scratch.bytes.write(values[0] as string);
     const code = this.#codeOf(this.#program);
     let size = FIXED_BYTES + this.#opening.length + this.#fixed.length + code.length + length * 7;
     for (let at = 0; at < places.length; at++) size += pieces[at]?.bytes.length ?? 0;
@@ -129,18 +126,11 @@ export class JsonTemplates {
       out.bytes(LINE);
       out.number(lineNumber);
     }
-    out.bytes(CLOSE);
     out.endDocument();
   }
 
   #writeMessage(out: DocumentBuffer, text: string, start: number, backslashes: number): void {
-    out.bytes(MESSAGE);
-    out.ascii(this.#scratch, start, start + text.length, backslashes);
-    if (text.includes(" ")) {
-      out.bytes(TEXT);
-      out.ascii(this.#scratch, start, start + text.length, backslashes);
-    }
-    out.bytes(QUOTE);
+    out.message(this.#scratch, start, start + text.length, backslashes, text.includes(" "));
   }
 
   /** Finds each value's piece. False if values compete for a field, or the message has more to tell. */

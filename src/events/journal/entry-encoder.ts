@@ -2,24 +2,23 @@ import { remember } from "../columns.ts";
 import type { DocumentBuffer } from "../document-buffer.ts";
 import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import type { Findings } from "../event.ts";
+import { Page } from "../page.ts";
 import { looksTyped } from "../values.ts";
-import { journalEvent, programOf } from "./entry.ts";
-import { type Entry, type Field, HAS, SLOT } from "./field.ts";
+import type { Entry } from "./entry.ts";
+import { journalEvent, programOf } from "./event.ts";
+import { type Field, HAS, SLOT } from "./field.ts";
 import { SHORT_CONTAINER_ID } from "./homes.ts";
 import { createMeanings } from "./meanings.ts";
 import { type Piece, Pieces } from "./pieces.ts";
+import { Row } from "./rows.ts";
 
-const ORIGINAL = Buffer.from('000","event.original":"{\\"__CURSOR\\":\\"');
-const SEQUENCE = Buffer.from('\\"}","event.sequence":');
-const MESSAGE = Buffer.from(',"message":"');
-const TEXT = Buffer.from('","bridge.text":"');
-const QUOTE = Buffer.from('"');
-const CLOSE = Buffer.from("}");
-/** More than all of these and a sequence number take. */
+const ORIGINAL = Page.of('000","event.original":"{\\"__CURSOR\\":\\"');
+const SEQUENCE = Page.of('\\"}","event.sequence":');
+/** More than these, the names around a message and a sequence number take. */
 const FIXED_BYTES = 256;
 
 /** Microseconds that Gulp can store: from 2004 to 2255. */
-function isOrdinaryTime({ bytes, start, end, has }: Field): boolean {
+function isOrdinaryTime({ page: { bytes }, start, end, has }: Field): boolean {
   if (end - start !== 16 || has & HAS.nonDigit) return false;
   const leading = ((bytes[start] as number) - 0x30) * 10 + (bytes[start + 1] as number) - 0x30;
   return leading > 10 && leading < 90;
@@ -27,7 +26,7 @@ function isOrdinaryTime({ bytes, start, end, has }: Field): boolean {
 
 /**
  * Writes the document of `encoder.encode(journalEvent(entry))`, but for the order of its keys. An ordinary entry's is
- * copied together from pieces that are made once, and from the bytes that journalctl wrote. The `memo`s are its own.
+ * copied together from pieces that are made once, and from the bytes that were read. The `memo`s are its own.
  */
 export function createEntryEncoder(
   encoder: Encoder,
@@ -38,23 +37,33 @@ export function createEntryEncoder(
   const known = new Pieces(encoder, source);
   const meaningOf = createMeanings(encoder, source);
   const codes = new Map<string, Buffer>();
-  /** Those of the entry at hand. */
+  /** Those of the own fields of the entry at hand. */
   const pieces: Piece[] = [];
   let document = 0;
   let hasEncodedText = false;
 
-  function copy({ bytes, start, end, has }: Field, backslashes: number): void {
-    out.ascii(bytes, start, end, has & HAS.escape ? backslashes : 0);
+  function copy({ page, start, end, has }: Field, backslashes: number): void {
+    out.ascii(page, start, end, has & HAS.escape ? backslashes : 0);
+  }
+
+  function rowOf({ common }: Entry): Row | null {
+    if (common.memo === undefined) common.memo = Row.of(common, known);
+    return common.memo as Row | null;
+  }
+
+  function codeOf(program: string): Buffer {
+    const fields = { "event.code": program };
+    return codes.get(program) ?? remember(codes, program, Buffer.from(encoder.fragment(source, { fields })));
   }
 
   /** Gives at most how many bytes they take; undefined if the entry has a field that is repeated or unusual. */
-  function gatherPieces(fields: Field[], meaning: Findings | undefined): number | undefined {
+  function gatherPieces(fields: Field[], row: Row, meaning: Findings | undefined): number | undefined {
     let size = 0;
     document++;
     for (let at = 0; at < fields.length; at++) {
       const field = fields[at] as Field;
-      const piece = (field.memo as Piece | undefined) ?? known.of(field);
-      if (!piece || piece.naming.document === document) return undefined;
+      const piece = known.of(field);
+      if (!piece || piece.naming.document === document || row.has(piece.naming)) return undefined;
       if (meaning?.extra && !piece.home && piece.json && meaning.extra[field.name] !== undefined) return undefined;
       piece.naming.document = document;
       pieces[at] = piece;
@@ -63,76 +72,76 @@ export function createEntryEncoder(
     return size;
   }
 
-  function writeOriginal(fields: Field[]): void {
-    out.bytes(ORIGINAL);
-    copy(fields[0] as Field, 3);
-    for (let at = 1; at < fields.length; at++) {
+  function writeOriginal({ own, commonAt }: Entry, row: Row): void {
+    for (let at = 0; at < own.length; at++) {
       const { original, naming } = pieces[at] as Piece;
-      out.bytes(original ?? naming.opening);
-      if (!original) copy(fields[at] as Field, 3);
+      if (original) out.bytes(original);
+      else {
+        out.token(at === 0 ? ORIGINAL : naming.opening);
+        copy(own[at] as Field, 3);
+      }
+      if (at === commonAt - 1) out.bytes(row.original);
     }
   }
 
-  function writeFields(entry: Entry, meaning: Findings | undefined): void {
-    const { fields } = entry;
+  function writeOwnFields(entry: Entry, meaning: Findings | undefined): void {
     const hasFullId = entry.field(SLOT.CONTAINER_ID_FULL) !== undefined;
-    for (let at = 0; at < fields.length; at++) {
-      const { json, closing, home, rest } = pieces[at] as Piece;
-      if (!json || (hasFullId && fields[at]?.name === SHORT_CONTAINER_ID)) continue;
+    for (let at = 0; at < entry.own.length; at++) {
+      const { json, closing, home, rest, naming } = pieces[at] as Piece;
+      if (!json || (hasFullId && naming.text === SHORT_CONTAINER_ID)) continue;
       if (meaning && home && meaning.fields[home] !== undefined) {
         if (rest) out.bytes(rest);
         continue;
       }
       out.bytes(json);
       if (!closing) continue;
-      copy(fields[at] as Field, 0);
-      out.bytes(closing);
+      copy(entry.own[at] as Field, 0);
+      out.token(closing);
     }
   }
 
   function writeMessage(field: Field | undefined, message: string): void {
     // The encoder sees the first, and so learns that the source has these fields.
     const isOrdinary = field?.isPlain && field.has & HAS.space && message.length <= SEARCHABLE_LENGTH;
-    if (!isOrdinary || !hasEncodedText || looksTyped(message)) {
+    if (isOrdinary && hasEncodedText && !looksTyped(message)) {
+      out.message(field.page, field.start, field.end, field.has & HAS.escape ? 1 : 0, true);
+    } else {
       out.text(encoder.fragment(source, { fields: { message } }));
       hasEncodedText ||= message.includes(" ");
-      return;
     }
-    out.bytes(MESSAGE);
-    copy(field, 1);
-    out.bytes(TEXT);
-    copy(field, 1);
-    out.bytes(QUOTE);
   }
 
   function writeOrdinary(entry: Entry, sequence: number): boolean {
-    const { fields } = entry;
-    const [cursor, time] = [entry.field(SLOT.__CURSOR), entry.field(SLOT.__REALTIME_TIMESTAMP)];
+    const cursor = entry.field(SLOT.__CURSOR);
+    const time = entry.field(SLOT.__REALTIME_TIMESTAMP);
     if (entry.cut || entry.damaged || entry.parts > 1 || !Number.isSafeInteger(sequence)) return false;
-    if (!cursor?.isPlain || cursor !== fields[0] || !time || !isOrdinaryTime(time)) return false;
-    const message = entry.field(SLOT.MESSAGE)?.value ?? "";
-    if (typeof message !== "string") return false;
+    if (!cursor?.isPlain || cursor !== entry.own[0] || !time || !isOrdinaryTime(time)) return false;
+    const row = entry.commonAt > 0 || entry.common.size === 0 ? rowOf(entry) : null;
+    if (!row || (row.hasShortId && entry.field(SLOT.CONTAINER_ID_FULL))) return false;
+    const messageField = entry.field(SLOT.MESSAGE);
+    const message = messageField?.value ?? "";
     const program = programOf(entry);
+    if (typeof message !== "string" || program.length > SEARCHABLE_LENGTH) return false;
     const meaning = meaningOf(entry, program, message);
-    const size = gatherPieces(fields, meaning);
-    if (size === undefined || program.length > SEARCHABLE_LENGTH) return false;
-    const code =
-      codes.get(program) ??
-      remember(codes, program, Buffer.from(encoder.fragment(source, { fields: { "event.code": program } })));
+    const common = meaning ? row.jsonBeside(meaning) : row.json;
+    const size = gatherPieces(entry.own, row, meaning);
+    if (!common || size === undefined || pieces[0]?.original) return false;
+    if (row.code?.program !== program) row.code = { program, json: codeOf(program) };
     const found = meaning?.json ?? "";
 
-    out.reserve(FIXED_BYTES + opening.length + size + code.length + message.length * 6 + found.length * 3);
+    const ready = opening.length + row.original.length + common.length + row.code.json.length;
+    out.reserve(FIXED_BYTES + ready + size + message.length * 6 + found.length * 3);
     out.bytes(opening);
     copy(time, 0);
-    writeOriginal(fields);
-    out.bytes(SEQUENCE);
+    writeOriginal(entry, row);
+    out.token(SEQUENCE);
     out.number(sequence);
-    out.bytes(code);
-    writeMessage(entry.field(SLOT.MESSAGE), message);
+    out.bytes(row.code.json);
+    writeMessage(messageField, message);
     // The journal's fields come last: should a message's key be spelled into one of their names, they prevail.
     if (found) out.text(found);
-    writeFields(entry, meaning);
-    out.bytes(CLOSE);
+    out.bytes(common);
+    writeOwnFields(entry, meaning);
     out.endDocument();
     return true;
   }

@@ -1,109 +1,127 @@
-import { enrich } from "../enrich.ts";
-import type { Event, Fields, Findings } from "../event.ts";
-import { Entry, Field, fieldValue, isPrintable, readable, SLOT } from "./field.ts";
-import { isPlaced, isRedundant, mapField, SHORT_CONTAINER_ID } from "./homes.ts";
+import type { Cursor } from "./cursor.ts";
+import { type Field, readable, SLOT } from "./field.ts";
+import type { Hash } from "./lookup3.ts";
 
-/** More than any field but the message can hold. */
-const SPELLED_BYTES = 64 * 1024;
+type Index = readonly (Field | undefined)[];
 
-/** The program's name. Audit records are known by their transport, whatever they call themselves. */
-export function programOf(entry: Entry): string {
-  const transport = entry.text(SLOT._TRANSPORT);
-  if (transport === "audit") return transport;
-  return (
-    entry.text(SLOT.SYSLOG_IDENTIFIER) || entry.text(SLOT._COMM) || (transport === "kernel" ? transport : "unknown")
-  );
-}
+const NO_INDEX: Index = new Array(Object.keys(SLOT).length).fill(undefined);
+/** All are forgotten at this many, to make room for those that are common by then. */
+const MAX_COMMONS = 4096;
 
-/** Nanoseconds: when journald took the entry in, which its writer cannot choose. */
-export function timeOf(entry: Entry): string {
-  const micros = entry.text(SLOT.__REALTIME_TIMESTAMP);
-  return micros && /^[1-9]\d{0,19}$/.test(micros) ? `${micros}000` : "0";
-}
+/**
+ * Shared fields in a row, such as the twenty that describe one process. Entries with the same row get the same object,
+ * so that what follows can do its work once for all of them. The empty one is the root of all that a reader has met.
+ */
+export class Common {
+  readonly size: number;
+  /** The first field of each slot. */
+  readonly index: Index;
+  /** What has been derived from it, so that this is done once. */
+  memo: unknown;
+  hash: Hash | undefined;
+  readonly #root: Common;
+  #longer: Map<Field, Common> | undefined;
+  #latest: Common | undefined;
+  #fields: Field[] | undefined;
+  #count = 0;
 
-export function meaningOf(entry: Entry, program: string, message: string): Findings | undefined {
-  const trusted = {
-    uid: entry.text(SLOT._UID),
-    executable: entry.text(SLOT._EXE),
-    comm: entry.text(SLOT._COMM),
-    transport: entry.text(SLOT._TRANSPORT),
-  };
-  return enrich({ program, message, trusted });
-}
-
-function valueJson(value: string | Buffer): string {
-  if (typeof value === "string") return JSON.stringify(value);
-  // `join` would make a string of every byte.
-  const json = Buffer.allocUnsafe(value.length * 4);
-  let end = 0;
-  for (const byte of value) {
-    if (byte >= 100) json[end++] = 0x30 + Math.floor(byte / 100);
-    if (byte >= 10) json[end++] = 0x30 + (Math.floor(byte / 10) % 10);
-    json[end++] = 0x30 + (byte % 10);
-    json[end++] = 0x2c;
+  constructor(
+    private readonly shorter?: Common,
+    private readonly last?: Field,
+  ) {
+    const [index, slot] = [shorter?.index ?? NO_INDEX, last?.key.slot ?? -1];
+    this.index = slot < 0 || index[slot] ? index : index.with(slot, last);
+    this.size = shorter ? shorter.size + 1 : 0;
+    this.#root = shorter ? shorter.#root : this;
   }
-  return `[${json.toString("latin1", 0, Math.max(end - 1, 0))}]`;
-}
 
-/** The entry as `journalctl -o json` gives it, but in the order of the journal file, which does not change. */
-function originalOf(byName: Map<string, (string | Buffer)[]>): string {
-  const members = [...byName].map(([name, values]) => {
-    const json = values.map(valueJson).join();
-    return `${JSON.stringify(name)}:${values.length > 1 ? `[${json}]` : json}`;
-  });
-  return `{${members.join()}}`;
-}
-
-export function journalEvent(entry: Entry, source: string): Event {
-  const byName = new Map<string, (string | Buffer)[]>();
-  for (const { name, value } of entry.fields) {
-    if (!isRedundant(name)) byName.get(name)?.push(value) ?? byName.set(name, [value]);
+  get fields(): readonly Field[] {
+    if (this.#fields) return this.#fields;
+    const fields: Field[] = [];
+    for (let row: Common | undefined = this; row?.last; row = row.shorter) fields.push(row.last);
+    this.#fields = fields.reverse();
+    return this.#fields;
   }
-  const fields: Fields = {};
-  const extra: Fields = {};
-  for (const [name, values] of byName) {
-    if (isPlaced(name) || (name === SHORT_CONTAINER_ID && entry.field(SLOT.CONTAINER_ID_FULL))) continue;
-    const texts = values.map((value) => readable(typeof value === "string" ? value : value.subarray(0, SPELLED_BYTES)));
-    const mapped = mapField(name, texts[0] as string);
-    Object.assign(fields, mapped.fields);
-    // Gulp drops lists, so a repeated field becomes lines of text.
-    if (mapped.extra || texts.length > 1) extra[name] = texts.join("\n");
-  }
-  if (entry.cut) fields["bridge.truncated"] = true;
-  if (entry.damaged) fields["bridge.damaged"] = true;
-  if (entry.parts > 1) fields["bridge.parts"] = entry.parts;
 
-  const code = programOf(entry);
-  const message = byName.get("MESSAGE")?.map(readable).join("\n") ?? "";
-  const meaning = meaningOf(entry, code, message);
-  for (const [name, value] of Object.entries(meaning?.fields ?? {})) if (value !== undefined) fields[name] = value;
-  return {
-    source,
-    time: timeOf(entry),
-    original: originalOf(byName),
-    code,
-    sequence: Number.parseInt(/(?:^|;)i=([\da-f]{1,13})(?:;|$)/.exec(entry.text(SLOT.__CURSOR) ?? "")?.[1] ?? "0", 16),
-    message,
-    fields,
-    extra: { ...meaning?.extra, ...extra },
-  };
+  followedBy(field: Field): Common {
+    if (this.#latest === undefined || this.#latest.last !== field) this.#latest = this.#find(field);
+    return this.#latest;
+  }
+
+  #find(field: Field): Common {
+    const known = this.#longer?.get(field);
+    if (known) return known;
+    const root = this.#root;
+    if (++root.#count % MAX_COMMONS === 0) root.#longer = root.#latest = undefined;
+    const longer = new Common(this, field);
+    // Most rows only ever go on in one way, and need no map.
+    if (this.#latest?.last) this.#longer ??= new Map([[this.#latest.last, this.#latest]]);
+    this.#longer?.set(field, longer);
+    return longer;
+  }
 }
 
-const isBytes = (value: unknown): value is number[] =>
-  Array.isArray(value) && value.length > 0 && value.every((byte) => Number.isInteger(byte) && byte >= 0 && byte < 256);
+export class Entry {
+  /** The fields that are not in `common`, which stands before the one at `commonAt`. */
+  readonly own: Field[] = [];
+  commonAt = 0;
+  /** A value was too long and has been cut. */
+  cut = false;
+  /** Some of the entry could not be read. */
+  damaged = false;
+  /** How many entries were joined into this one. */
+  parts = 1;
+  /** How many bytes of the input lead up to the entry's end. */
+  end = 0;
+  /** Set by a reader that knows it without parsing. */
+  cursor: Cursor | undefined;
+  /** By slot: whether one of `own` is the first. */
+  #ownSlots = 0;
 
-/** Reads an object of `journalctl -o json`, which gives null for a long value unless it is told `--all`. */
-export function entryFromJson(object: Record<string, unknown>): Entry {
-  const entry = new Entry();
-  for (const [name, given] of Object.entries(object)) {
-    for (const value of Array.isArray(given) && !isBytes(given) ? given : [given]) {
-      if (value === null) entry.cut = true;
-      else if (isBytes(value)) entry.add(Field.of(name, fieldValue(Buffer.from(value))));
-      else {
-        const text = typeof value === "string" ? value : JSON.stringify(value);
-        entry.add(Field.of(name, isPrintable(text) ? text : fieldValue(Buffer.from(text))));
-      }
+  constructor(public common = new Common()) {}
+
+  /** In the journal's order. A name can repeat. */
+  get fields(): Field[] {
+    return this.own.toSpliced(this.commonAt, 0, ...this.common.fields);
+  }
+
+  get size(): number {
+    return this.own.length + this.common.size;
+  }
+
+  add(field: Field): this {
+    if (field.isShared && (this.commonAt === this.own.length || this.common.size === 0)) {
+      this.commonAt = this.own.length;
+      this.common = this.common.followedBy(field);
+      return this;
     }
+    this.own.push(field);
+    const { slot } = field.key;
+    if (slot >= 0 && !this.common.index[slot]) this.#ownSlots |= 1 << slot;
+    return this;
   }
-  return entry;
+
+  /** The first of its name. */
+  field(slot: number): Field | undefined {
+    if ((this.#ownSlots & (1 << slot)) === 0) return this.common.index[slot];
+    let at = 0;
+    while ((this.own[at] as Field).key.slot !== slot) at++;
+    return this.own[at];
+  }
+
+  text(slot: number): string | undefined {
+    const field = this.field(slot);
+    return field && readable(field.value);
+  }
+
+  /** The first value of any field. Slower than `text`. */
+  find(name: string): string | undefined {
+    const field = this.fields.find((field) => field.name === name);
+    return field && readable(field.value);
+  }
+
+  /** Whether one of its fields passes, in any order. */
+  some(test: (field: Field) => boolean): boolean {
+    return this.own.some(test) || this.common.fields.some(test);
+  }
 }

@@ -1,6 +1,9 @@
 import { NEWLINE } from "../documents.ts";
-import { Entry, Field, fieldValue, Name, SLOT } from "./field.ts";
-import { MAX_NAME_LENGTH, PlainLines } from "./plain-lines.ts";
+import { Page } from "../page.ts";
+import { Common, Entry } from "./entry.ts";
+import { Field, fieldValue, Name, SLOT } from "./field.ts";
+import { MAX_NAME_LENGTH } from "./names.ts";
+import { PlainLines } from "./plain-lines.ts";
 
 export const ENTRY_LIMITS = {
   /** A longer value is cut. */
@@ -30,9 +33,10 @@ interface OpenValue {
 export class ExportParser {
   readonly #limits: typeof ENTRY_LIMITS;
   readonly #lines = new PlainLines();
+  readonly #common = new Common();
 
   #done: Entry[] = [];
-  #entry = new Entry();
+  #entry = new Entry(this.#common);
   #entryBytes = 0;
   /** Of the current chunk, and of the current line, in the input. */
   #chunkOffset = 0;
@@ -84,19 +88,20 @@ export class ExportParser {
   }
 
   #read(chunk: Buffer): void {
-    const view = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
+    const page = new Page(chunk);
     this.#head = undefined;
     let at = 0;
     while (at < chunk.length && !this.#head) {
       if (this.#open) at = this.#continueValue(this.#open, chunk, at);
       else if (this.#skipsLine) at = this.#skipLine(chunk, at);
-      else at = this.#readLines(chunk, view, at);
+      else at = this.#readLines(page, at);
     }
     this.#chunkOffset += at;
   }
 
   /** Reads whole lines of printable ASCII, up to the first that is anything else. */
-  #readLines(chunk: Buffer, view: DataView, from: number): number {
+  #readLines(page: Page, from: number): number {
+    const chunk = page.bytes;
     let at = from;
     while (at < chunk.length) {
       if (chunk[at] === NEWLINE) {
@@ -104,7 +109,7 @@ export class ExportParser {
         continue;
       }
       this.#lineOffset = this.#chunkOffset + at;
-      const field = this.#lines.read(chunk, view, at);
+      const field = this.#lines.read(page, at);
       const size = field ? field.end - field.start : 0;
       if (!field || (size > this.#limits.spareBytes && size > this.#valueLimit())) return this.#openValue(chunk, at);
       this.#add(field, size);
@@ -130,7 +135,7 @@ export class ExportParser {
     // No value has 4 GiB: the size is something else, such as the next line.
     if (!name || (binary && chunk.readUInt32LE(valueStart - 4) !== 0)) {
       // Between entries journalctl prints notes such as `-- No entries --`.
-      this.#entry.damaged ||= this.#entry.fields.length > 0;
+      this.#entry.damaged ||= this.#entry.size > 0;
       this.#skipsLine = true;
       return start;
     }
@@ -183,16 +188,16 @@ export class ExportParser {
       this.#entry.damaged = true;
       this.#closeEntry(this.#lineOffset);
     }
-    if (this.#entry.fields.length < this.#limits.fields) this.#entry.add(field);
+    if (this.#entry.size < this.#limits.fields) this.#entry.add(field);
     else this.#entry.cut = true;
     this.#entryBytes += size;
   }
 
   #closeEntry(end: number): void {
-    if (this.#entry.fields.length === 0) return;
+    if (this.#entry.size === 0) return;
     this.#entry.end = end;
     this.#done.push(this.#entry);
-    this.#entry = new Entry();
+    this.#entry = new Entry(this.#common);
     this.#entryBytes = 0;
   }
 }

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import type { Hash } from "./lookup3.ts";
+import { Page } from "../page.ts";
 
 /** The fields that are looked up for every entry. An entry keeps the first of each at hand. */
 const INDEXED = [
@@ -10,6 +10,7 @@ const INDEXED = [
   "SYSLOG_IDENTIFIER",
   "CONTAINER_ID_FULL",
   "CONTAINER_PARTIAL_MESSAGE",
+  "_BOOT_ID",
   "_PID",
   "_UID",
   "_EXE",
@@ -41,7 +42,7 @@ export class Name {
 /** What a value of printable ASCII contains, as bits. */
 export const HAS = { nonDigit: 1, space: 2, escape: 4 };
 
-const NO_BYTES = Buffer.alloc(0);
+const NO_PAGE = Page.of("");
 
 /** One value of an entry. */
 export class Field {
@@ -49,20 +50,19 @@ export class Field {
   isShared = false;
   /** What a reader has derived from a shared field, so that it does so once. */
   memo: unknown;
-  hash: Hash | undefined;
   #value: string | Buffer | undefined;
 
-  /** A value of printable ASCII is known by its place in `bytes`, and becomes a string only if someone asks. */
+  /** A value of printable ASCII is known by its place in `page`, and becomes a string only if someone asks. */
   constructor(
     readonly key: Name,
-    readonly bytes: Buffer,
+    readonly page: Page,
     readonly start: number,
     readonly end: number,
     readonly has: number,
   ) {}
 
   static of(name: Name | string, value: string | Buffer): Field {
-    const field = new Field(typeof name === "string" ? new Name(name) : name, NO_BYTES, 0, 0, 0);
+    const field = new Field(typeof name === "string" ? new Name(name) : name, NO_PAGE, 0, 0, 0);
     field.#value = value;
     return field;
   }
@@ -72,49 +72,13 @@ export class Field {
   }
 
   get isPlain(): boolean {
-    return this.bytes !== NO_BYTES;
+    return this.page !== NO_PAGE;
   }
 
   /** Text where it is printable UTF-8, else bytes: the line that `journalctl -o json` draws. */
   get value(): string | Buffer {
-    this.#value ??= this.bytes.toString("latin1", this.start, this.end);
+    this.#value ??= this.page.bytes.toString("latin1", this.start, this.end);
     return this.#value;
-  }
-}
-
-export class Entry {
-  /** In the journal's order. A name can repeat. */
-  readonly fields: Field[] = [];
-  /** A value was too long and has been cut. */
-  cut = false;
-  /** Some of the entry could not be read. */
-  damaged = false;
-  /** How many entries were joined into this one. */
-  parts = 1;
-  /** How many bytes of the input lead up to the entry's end. */
-  end = 0;
-  readonly #indexed: (Field | undefined)[] = new Array(INDEXED.length);
-
-  add(field: Field): this {
-    this.fields.push(field);
-    const { slot } = field.key;
-    if (slot >= 0) this.#indexed[slot] ??= field;
-    return this;
-  }
-
-  field(slot: number): Field | undefined {
-    return this.#indexed[slot];
-  }
-
-  text(slot: number): string | undefined {
-    const field = this.#indexed[slot];
-    return field && readable(field.value);
-  }
-
-  /** The first value of any field. Slower than `text`. */
-  find(name: string): string | undefined {
-    const field = this.fields.find((field) => field.name === name);
-    return field && readable(field.value);
   }
 }
 

@@ -2,8 +2,9 @@ import { remember } from "../columns.ts";
 import type { Encoder } from "../encoder.ts";
 import type { Findings } from "../event.ts";
 import { hasRules } from "../security/index.ts";
-import { meaningOf } from "./entry.ts";
-import { type Entry, SLOT } from "./field.ts";
+import type { Entry } from "./entry.ts";
+import { meaningOf } from "./event.ts";
+import { SLOT } from "./field.ts";
 
 const MAX_REMEMBERED_LENGTH = 256;
 const TRUSTED = [SLOT._UID, SLOT._EXE, SLOT._COMM, SLOT._TRANSPORT];

@@ -1,5 +1,6 @@
 import type { Encoder } from "../encoder.ts";
 import type { Fields } from "../event.ts";
+import { Page } from "../page.ts";
 import { looksTyped } from "../values.ts";
 import { type Field, HAS, type Name } from "./field.ts";
 import { isPlaced, isRedundant, mapField } from "./homes.ts";
@@ -11,9 +12,10 @@ const WHOLE_DOCUMENT_FIELD = /,"bridge\.(?:overflow|truncated)/;
 const [ZERO, NINE] = [0x30, 0x39];
 
 /** What has been worked out for a field's name. */
-interface Naming {
+export interface Naming {
+  text: string;
   /** What leads up to the value within `event.original`. */
-  opening: Buffer;
+  opening: Page;
   isPlaced: boolean;
   /** The last document that had it. */
   document: number;
@@ -29,7 +31,7 @@ export interface Piece {
   /** Its fields, or in a frame what comes before the value. Undefined if it has none. */
   json: Buffer | undefined;
   /** In a frame: what comes after the value. */
-  closing: Buffer | undefined;
+  closing: Page | undefined;
   /** The name that a message's meaning may take from it, and the fields that are left then. */
   home: string | undefined;
   rest: Buffer | undefined;
@@ -39,11 +41,11 @@ export interface Piece {
 
 /** Values of one shape are encoded alike: whole numbers of one length, or text that is not taken for anything else. */
 function shapeOf(field: Field): number | undefined {
-  const { bytes, start, end, has } = field;
+  const { page, start, end, has } = field;
   const length = end - start;
   if (has & HAS.nonDigit) return has & HAS.escape || looksTyped(field.value as string) ? undefined : 0;
-  const isExact = length < 16 || (length === 16 && (bytes[start] as number) < NINE);
-  return length > 1 && isExact && bytes[start] !== ZERO ? length : undefined;
+  const isExact = length < 16 || (length === 16 && (page.bytes[start] as number) < NINE);
+  return length > 1 && isExact && page.bytes[start] !== ZERO ? length : undefined;
 }
 
 /** Learns from the encoder, once for each shared field and each shape of value, what fields add to a document. */
@@ -60,12 +62,12 @@ export class Pieces {
     if (field.memo !== undefined) return field.memo as Piece | null;
     const naming = (field.key.memo as Naming | undefined) ?? this.#name(field.key);
     if (!naming) return null;
-    if (field.isShared || !field.isPlain || field.end - field.start > MAX_VALUE_LENGTH) {
+    const mayFrame = !field.isShared && field.isPlain && field.end - field.start <= MAX_VALUE_LENGTH;
+    const shape = !mayFrame ? undefined : naming.isPlaced ? 0 : shapeOf(field);
+    if (shape === undefined) {
       field.memo = this.#whole(naming, field);
       return field.memo as Piece | null;
     }
-    const shape = naming.isPlaced ? 0 : shapeOf(field);
-    if (shape === undefined) return this.#whole(naming, field);
     naming.frames[shape] ??= this.#frame(naming, field);
     return naming.frames[shape] ?? null;
   }
@@ -73,8 +75,8 @@ export class Pieces {
   #name(name: Name): Naming | undefined {
     let naming = this.#namings.get(name.text);
     if (!naming && this.#namings.size < MAX_NAMES) {
-      const opening = Buffer.from(isRedundant(name.text) ? "" : `\\",\\"${name.text}\\":\\"`);
-      naming = { opening, isPlaced: isPlaced(name.text), document: 0, frames: [] };
+      const opening = Page.of(isRedundant(name.text) ? "" : `\\",\\"${name.text}\\":\\"`);
+      naming = { text: name.text, opening, isPlaced: isPlaced(name.text), document: 0, frames: [] };
       this.#namings.set(name.text, naming);
     }
     name.memo = naming;
@@ -89,7 +91,7 @@ export class Pieces {
     if (typeof value !== "string" || value.length > 8 * MAX_VALUE_LENGTH) return null;
     // As it stands within a string, within the JSON that `event.original` holds as a string.
     const escaped = JSON.stringify(JSON.stringify(value)).slice(3, -3);
-    const original = Buffer.from(isRedundant(name) ? "" : naming.opening + escaped);
+    const original = Buffer.from(isRedundant(name) ? "" : naming.opening.bytes + escaped);
     const { fields, extra } = naming.isPlaced ? { fields: {}, extra: undefined } : mapField(name, value);
     const [home, ...others] = Object.keys(fields);
     const json = home || extra ? this.#fragment(fields, extra) : undefined;
@@ -104,7 +106,7 @@ export class Pieces {
     if (!isRedundant(field.name)) piece.original = undefined;
     if (!piece.json) return piece;
     const at = piece.json.lastIndexOf(field.value);
-    piece.closing = piece.json.subarray(at + field.value.length);
+    piece.closing = new Page(piece.json.subarray(at + field.value.length));
     piece.json = piece.json.subarray(0, at);
     return piece;
   }

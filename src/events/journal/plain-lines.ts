@@ -1,28 +1,12 @@
 import { NEWLINE } from "../documents.ts";
-import { Field, HAS, Name } from "./field.ts";
-
-export const MAX_NAME_LENGTH = 256;
+import { Page } from "../page.ts";
+import { Field, type Name } from "./field.ts";
+import { Names, NOT_PLAIN, TRAITS } from "./names.ts";
 
 /** Fields whose values hardly repeat. */
 const UNIQUE = new Set(["__CURSOR", "__REALTIME_TIMESTAMP", "__MONOTONIC_TIMESTAMP", "__SEQNUM", "MESSAGE"]);
 /** Bounds on what is remembered. All is forgotten now and then, to make room for the values that are common by then. */
 const KEEP = { valueBytes: 512, valuesPerName: 96, names: 1024, lines: 4096, forLines: 1_000_000 };
-
-const EQUALS = 0x3d;
-const NOT_NAME = 8;
-const NOT_PLAIN = 16;
-
-/** By byte: the bits of `HAS`, and what it cannot be part of. */
-const TRAITS = Uint8Array.from({ length: 256 }, (_, byte) => {
-  const is = (pattern: RegExp, bit: number) => (pattern.test(String.fromCharCode(byte)) ? bit : 0);
-  return (
-    is(/\D/, HAS.nonDigit) |
-    is(/ /, HAS.space) |
-    is(/["\\]/, HAS.escape) |
-    is(/[^A-Z_\d]/, NOT_NAME) |
-    is(/[^ -~]/, NOT_PLAIN)
-  );
-});
 
 /** Bytes that have been seen before: `NAME=` alone, or a whole line with its field. */
 class Known {
@@ -45,7 +29,7 @@ class Known {
     for (let at = 0; at + 4 <= bytes.length; at += 4) this.#words.push(bytes.readInt32LE(at));
   }
 
-  isAt(chunk: Buffer, view: DataView, start: number): boolean {
+  isAt({ bytes: chunk, view }: Page, start: number): boolean {
     const { bytes } = this;
     const words = this.#words;
     const length = bytes.length;
@@ -65,48 +49,43 @@ class Known {
 export class PlainLines {
   /** Where the line that was read last ends, after its line break. */
   end = 0;
+  readonly #names = new Names();
+  readonly #openings = new Map<Name, Known>();
   /** By hash. */
-  readonly #names = new Map<number, Known>();
   readonly #lines = new Map<number, Known>();
   #last: Known | undefined;
   #linesRead = 0;
 
   /** Undefined if there is anything else at `start`, or only part of a line. */
-  read(chunk: Buffer, view: DataView, start: number): Field | undefined {
+  read(page: Page, start: number): Field | undefined {
     if (++this.#linesRead === KEEP.forLines) this.#forget();
     const expected = this.#last?.next;
-    if (!expected?.isAt(chunk, view, start)) {
-      const name = expected?.opening?.isAt(chunk, view, start) ? expected.opening : this.#readName(chunk, view, start);
-      return name && this.#readValue(name, chunk, view, start);
+    if (!expected?.isAt(page, start)) {
+      const name = expected?.opening?.isAt(page, start) ? expected.opening : this.#readName(page.bytes, start);
+      return name && this.#readValue(name, page, start);
     }
-    if (!expected.field) return this.#readValue(expected, chunk, view, start);
+    if (!expected.field) return this.#readValue(expected, page, start);
     this.#last = expected;
     this.end = start + expected.bytes.length;
     return expected.field;
   }
 
-  #readName(chunk: Buffer, view: DataView, start: number): Known | undefined {
-    const limit = Math.min(chunk.length, start + MAX_NAME_LENGTH);
-    let hash = 0;
-    let at = start;
-    for (; at < limit && !((TRAITS[chunk[at] as number] as number) & NOT_NAME); at++) {
-      hash = (Math.imul(hash, 31) + (chunk[at] as number)) | 0;
-    }
-    if (at === start || at === chunk.length || chunk[at] !== EQUALS) return undefined;
-    const known = this.#names.get(hash);
-    return known?.isAt(chunk, view, start) ? known : this.#learnName(hash, chunk.subarray(start, at + 1));
+  #readName(chunk: Buffer, start: number): Known | undefined {
+    const name = this.#names.at(chunk, start, chunk.length);
+    return name && (this.#openings.get(name) ?? this.#learnName(name));
   }
 
-  #learnName(hash: number, bytes: Buffer): Known {
-    const name = new Known(new Name(bytes.toString("latin1", 0, bytes.length - 1)), bytes);
-    if (this.#names.size === KEEP.names) this.#forget();
-    if (!UNIQUE.has(name.name.text)) name.room = KEEP.valuesPerName;
-    else name.misses = Infinity;
-    this.#names.set(hash, name);
-    return name;
+  #learnName(name: Name): Known {
+    const opening = new Known(name, Buffer.from(`${name.text}=`));
+    if (this.#openings.size === KEEP.names) this.#forget();
+    if (!UNIQUE.has(name.text)) opening.room = KEEP.valuesPerName;
+    else opening.misses = Infinity;
+    this.#openings.set(name, opening);
+    return opening;
   }
 
-  #readValue(name: Known, chunk: Buffer, view: DataView, lineStart: number): Field | undefined {
+  #readValue(name: Known, page: Page, lineStart: number): Field | undefined {
+    const chunk = page.bytes;
     const start = lineStart + name.bytes.length;
     const length = chunk.length;
     let traits = 0;
@@ -119,26 +98,27 @@ export class PlainLines {
     if (end === length || chunk[end] !== NEWLINE) return undefined;
     this.end = end + 1;
     const mayRepeat = name.misses < 4 * KEEP.valuesPerName && end - start <= KEEP.valueBytes;
-    const known = (mayRepeat && this.#share(name, chunk, view, lineStart, traits)) || name;
+    const known = (mayRepeat && this.#share(name, page, lineStart, traits)) || name;
     if (this.#last) this.#last.next = known;
     this.#last = known;
-    return known.field ?? new Field(name.name, chunk, start, end, traits);
+    return known.field ?? new Field(name.name, page, start, end, traits);
   }
 
-  #share(name: Known, chunk: Buffer, view: DataView, start: number, traits: number): Known | undefined {
+  #share(name: Known, page: Page, start: number, traits: number): Known | undefined {
+    const { bytes: chunk, view } = page;
     let hash = 0;
     let at = start;
     for (const last = this.end - 4; at <= last; at += 4) hash = (Math.imul(hash, 31) + view.getInt32(at, true)) | 0;
     for (; at < this.end; at++) hash = (Math.imul(hash, 31) + (chunk[at] as number)) | 0;
     const known = this.#lines.get(hash);
-    if (known?.isAt(chunk, view, start)) {
+    if (known?.isAt(page, start)) {
       name.misses = 0;
       return known;
     }
     name.misses++;
     if (known || name.room === 0 || this.#lines.size === KEEP.lines) return undefined;
     const line = new Known(name.name, chunk.subarray(start, this.end));
-    line.field = new Field(name.name, line.bytes, name.bytes.length, line.bytes.length - 1, traits);
+    line.field = new Field(name.name, new Page(line.bytes), name.bytes.length, line.bytes.length - 1, traits);
     line.field.isShared = true;
     line.opening = name;
     name.room--;
@@ -147,7 +127,7 @@ export class PlainLines {
   }
 
   #forget(): void {
-    this.#names.clear();
+    this.#openings.clear();
     this.#lines.clear();
     this.#last = undefined;
     this.#linesRead = 0;

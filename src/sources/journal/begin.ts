@@ -1,10 +1,10 @@
 import { readdirSync } from "node:fs";
 import { userInfo } from "node:os";
+import { bootOf, cursorOf } from "../../events/journal/cursor.ts";
 import { codeOf, InputError } from "../../system/errors.ts";
 import { parseMoment } from "../moment.ts";
 import type { SourceContext } from "../source.ts";
 import { confine } from "./access.ts";
-import { bootOf, cursorOf } from "./cursor.ts";
 import { journalFolders, type Listing, type Location } from "./files.ts";
 import { ADDRESS_ONLY, type Exit, locationArgs, peek } from "./journalctl.ts";
 import type { JournalParams } from "./params.ts";

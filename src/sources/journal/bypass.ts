@@ -1,4 +1,4 @@
-import { ahead, type Cursor, cursorOf } from "./cursor.ts";
+import { ahead, type Cursor, cursorOf } from "../../events/journal/cursor.ts";
 import { ADDRESS_ONLY, peek } from "./journalctl.ts";
 
 /** The widest stretch that is passed has 2 ** MAX_DOUBLINGS entries. */

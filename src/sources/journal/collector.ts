@@ -1,9 +1,9 @@
 import { DocumentBuffer } from "../../events/document-buffer.ts";
+import { type Cursor, cursorOf } from "../../events/journal/cursor.ts";
+import type { Entry } from "../../events/journal/entry.ts";
 import { createEntryEncoder } from "../../events/journal/entry-encoder.ts";
-import type { Entry } from "../../events/journal/field.ts";
 import { gapEvent } from "../../events/notices.ts";
 import type { Batch, Position, SourceContext } from "../source.ts";
-import { type Cursor, cursorOf } from "./cursor.ts";
 import { announcedGap } from "./drops.ts";
 import { createFilter, type Filter } from "./filter.ts";
 import { createOwnLogTest } from "./own-log.ts";
@@ -28,7 +28,6 @@ export class Collector {
   #filtered = 0;
   #gaps = 0;
   #newest = 0;
-  #current: { entry: Entry; at: Cursor } | undefined;
 
   constructor(
     from: Position,
@@ -48,7 +47,6 @@ export class Collector {
   add(entry: Entry, at: Cursor): void {
     const gap = announcedGap(entry, this.#filter);
     if (gap) this.#addGap(gap, at.number);
-    this.#current = { entry, at };
     if (this.#isOwn(entry) || !this.#filter.accepts(entry)) this.#filtered++;
     else this.lines.add(entry, at.time);
   }
@@ -70,7 +68,7 @@ export class Collector {
   }
 
   #addEvent(entry: Entry): void {
-    const at = entry === this.#current?.entry ? this.#current.at : cursorOf(entry);
+    const at = cursorOf(entry);
     this.#newest = Math.max(this.#newest, at?.time ?? 0);
     this.#encode(entry, at?.number ?? 0);
   }

@@ -1,5 +1,6 @@
-import { timeOf } from "../../events/journal/entry.ts";
-import { type Entry, SLOT } from "../../events/journal/field.ts";
+import type { Entry } from "../../events/journal/entry.ts";
+import { timeOf } from "../../events/journal/event.ts";
+import { SLOT } from "../../events/journal/field.ts";
 import type { Filter } from "./filter.ts";
 import type { JournalGap } from "./trail.ts";
 

@@ -8,8 +8,19 @@ const FILE_NAME = /\.journal~?$/;
 const MACHINE_FOLDER = /^([\da-f]{32})(?:\.(.+))?$/;
 
 /** Offsets in a file's header, which systemd documents and has only ever added to. */
-const HEADER = { sequence: 72, size: 88, arenaSize: 96, count: 152, last: 160, first: 168, start: 184, end: 192 };
-const HEADER_BYTES = 200;
+export const HEADER = {
+  flags: 12,
+  sequence: 72,
+  size: 88,
+  arenaSize: 96,
+  count: 152,
+  last: 160,
+  first: 168,
+  firstArray: 176,
+  start: 184,
+  end: 192,
+};
+export const HEADER_BYTES = 200;
 const SIGNATURE = "LPKSHHRH";
 /** A file that journald is just creating has no header yet. */
 const CREATION_MS = 5000;

@@ -1,5 +1,6 @@
 import { remember } from "../../events/columns.ts";
-import { type Entry, SLOT } from "../../events/journal/field.ts";
+import type { Entry } from "../../events/journal/entry.ts";
+import { SLOT } from "../../events/journal/field.ts";
 import { type JournalParams, priorityRange } from "./params.ts";
 
 const UNIT_TYPE = /.\.(?:service|socket|target|device|mount|automount|swap|timer|path|slice|scope)$/;
@@ -43,7 +44,7 @@ function unitMatcher(patterns: string[]): (unit: string) => boolean {
 /** What a unit wrote, and what systemd and other root programs said about it. */
 function concerns(isUnit: (unit: string) => boolean): Test {
   return (entry) =>
-    entry.fields.some(({ name, value }) => {
+    entry.some(({ name, value }) => {
       if (typeof value !== "string") return false;
       switch (name) {
         case "_SYSTEMD_UNIT":
@@ -63,7 +64,7 @@ function concerns(isUnit: (unit: string) => boolean): Test {
 
 function hasOneOf(name: string, values: string[]): Test {
   const wanted = new Set(values);
-  return (entry) => entry.fields.some((field) => field.name === name && wanted.has(field.value.toString()));
+  return (entry) => entry.some((field) => field.name === name && wanted.has(field.value.toString()));
 }
 
 /** Matches on one field are alternatives, those on different fields must all hold, and `+` separates alternatives. */

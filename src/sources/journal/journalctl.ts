@@ -1,5 +1,5 @@
+import type { Entry } from "../../events/journal/entry.ts";
 import { ExportParser } from "../../events/journal/export-parser.ts";
-import type { Entry } from "../../events/journal/field.ts";
 import { codeOf, messageOf } from "../../system/errors.ts";
 import { printable } from "../../system/text.ts";
 import { Bell, sleep } from "../../system/wait.ts";

@@ -1,4 +1,5 @@
-import { type Entry, SLOT } from "../../events/journal/field.ts";
+import type { Entry } from "../../events/journal/entry.ts";
+import { SLOT } from "../../events/journal/field.ts";
 import { machineId, ownService, processName } from "./host.ts";
 
 const SERVICE = "gulp-bridge.service";

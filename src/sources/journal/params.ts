@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { list, text } from "../../config/values.ts";
+import { flag, list, text } from "../../config/values.ts";
 import { normalizeLevel, SYSLOG_LEVELS } from "../../events/levels.ts";
 import { commonParams, rangeParams } from "../params.ts";
 
@@ -47,6 +47,7 @@ export const journalParams = z.strictObject({
     .refine((given) => priorityRange(given) !== undefined, `must be ${PRIORITY_FORMS}`)
     .optional(),
   matches,
+  direct: flag.default(true),
   directory: text.refine((path) => !path.includes("\0"), "must be a path").optional(),
   namespace: text
     .regex(/^(?:\*|\+?\w[\w.:-]{0,199})$/, 'must be a name, "+name" to add the default journal, or "*" for all')

@@ -1,5 +1,6 @@
+import { Entry } from "../../events/journal/entry.ts";
 import { ENTRY_LIMITS } from "../../events/journal/export-parser.ts";
-import { Entry, Field, fieldValue, SLOT } from "../../events/journal/field.ts";
+import { Field, fieldValue, SLOT } from "../../events/journal/field.ts";
 import type { SavedLine } from "./position.ts";
 
 const MAX_OPEN_LINES = 32;

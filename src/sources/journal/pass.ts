@@ -1,9 +1,9 @@
 import { isWhole } from "../../events/journal/checksum.ts";
-import type { Entry } from "../../events/journal/field.ts";
+import { type Cursor, cursorOf, isSameEntry } from "../../events/journal/cursor.ts";
+import type { Entry } from "../../events/journal/entry.ts";
 import type { Batch } from "../source.ts";
 import type { Collector } from "./collector.ts";
-import { type Cursor, cursorOf, isSameEntry } from "./cursor.ts";
-import { HUNG_MS, Journalctl } from "./journalctl.ts";
+import { type Exit, HUNG_MS, Journalctl } from "./journalctl.ts";
 
 /** On some damage journalctl goes round in a circle. */
 const MAX_CIRCLING = 1000;
@@ -13,6 +13,8 @@ export type Outcome =
   | { kind: "complete" }
   /** It reached `until`. */
   | { kind: "until" }
+  /** It reached its `limit`. */
+  | { kind: "limit" }
   /** Something has to be looked at afresh. */
   | { kind: "again" }
   /** journalctl has passed over entries that the files hold. */
@@ -21,8 +23,20 @@ export type Outcome =
   | { kind: "lost" }
   | { kind: "failed"; failure: string };
 
+/** Gives entries on demand. */
+export interface Run {
+  /** Set once there is no more to read. */
+  exit: Exit | undefined;
+  /** Undefined if nothing comes within `ms`. */
+  read(ms: number): Promise<Entry[] | undefined>;
+  stop(): Promise<void>;
+}
+
 export interface Pass {
-  args: string[];
+  /** journalctl's arguments, or a run that stands in for it and leaves damaged entries to it. */
+  from: string[] | Run;
+  /** It ends after this many new entries. */
+  limit?: number;
   /** The entry at which to start. */
   anchor?: Cursor;
   /** Decides about an entry that does not continue the trail: an outcome ends the pass before it. */
@@ -42,12 +56,15 @@ export interface PassContext {
   onProgress(): void;
 }
 
-/** Runs journalctl once and hands its new entries to the collector. */
+/** Hands one run's new entries to the collector. */
 export async function* runPass(pass: Pass, context: PassContext): AsyncGenerator<Batch, Outcome> {
   const { collector, signal, notBefore, until } = context;
   const { trail } = collector;
   const repeated = new Map<string, number>();
+  const { from } = pass;
   let anchor = pass.anchor;
+  const start = anchor ? [`--cursor=${anchor.text}`] : [];
+  const run = Array.isArray(from) ? new Journalctl(["--quiet", ...from, ...start], signal) : from;
   let circling = 0;
   let taken = 0;
 
@@ -68,17 +85,16 @@ export async function* runPass(pass: Pass, context: PassContext): AsyncGenerator
     // It may be whole at a second look, or turn out to have been deleted meanwhile.
     if (entry.damaged && taken > 0) return { kind: "again" };
     entry.damaged ||= !entry.cut && !isWhole(entry, at.checksum);
-    if (entry.damaged && context.mayBeUnfinished(at)) return { kind: "again" };
+    if (entry.damaged && (run === from || context.mayBeUnfinished(at))) return { kind: "again" };
     const outcome = trail.leadsTo(at) ? undefined : pass.atBreak(at, taken === 0);
     if (outcome) return outcome;
     if (at.time > until) return { kind: "until" };
     taken++;
     trail.advance(at);
     if (at.time >= notBefore && !trail.isBeforeStart(at)) collector.add(entry, at);
-    return undefined;
+    return taken === pass.limit ? { kind: "limit" } : undefined;
   }
 
-  const run = new Journalctl(["--quiet", ...pass.args, ...(anchor ? [`--cursor=${anchor.text}`] : [])], signal);
   try {
     while (!run.exit) {
       const entries = await run.read(pass.watch?.waitMs() ?? HUNG_MS);

@@ -1,9 +1,10 @@
+import { bootOf, type Cursor, cursorOf } from "../../events/journal/cursor.ts";
 import { backoff, sleep } from "../../system/wait.ts";
 import type { Batch, Position, SourceContext } from "../source.ts";
 import { confine } from "./access.ts";
 import { findBypass } from "./bypass.ts";
 import { Collector } from "./collector.ts";
-import { bootOf, type Cursor, cursorOf } from "./cursor.ts";
+import { MIN_BACKLOG, Turns } from "./direct/turns.ts";
 import { hasForeignJournals, type JournalFile, type Listing, type Location, listFiles } from "./files.ts";
 import { kernelBootId } from "./host.ts";
 import { ADDRESS_ONLY, fileArg, locationArgs, peek } from "./journalctl.ts";
@@ -36,6 +37,7 @@ type Step<Result = Outcome> = AsyncGenerator<Batch, Result>;
 export class JournalReader {
   readonly #collector: Collector;
   readonly #trail: Trail;
+  readonly #turns: Turns;
   readonly #passContext: PassContext;
   #location: Location = {};
   #listing: Listing = { files: [], headless: [], denied: [] };
@@ -50,7 +52,9 @@ export class JournalReader {
     private readonly params: JournalParams,
     private readonly context: SourceContext,
     private readonly signal: AbortSignal,
+    minBacklog = MIN_BACKLOG,
   ) {
+    this.#turns = new Turns(params.direct ? minBacklog : Infinity);
     this.#collector = new Collector(from, params, context);
     this.#trail = this.#collector.trail;
     const since = /^\s*boot\s*$/i.test(params.since) ? 0 : (microsOf(params.since, context.startedAt) ?? 0);
@@ -113,7 +117,7 @@ export class JournalReader {
   }
 
   /** Where a run starts when it has no entry to start at. */
-  #start(): Pick<Pass, "args" | "anchor"> {
+  #start(): { args: string[]; anchor?: Cursor } {
     const { cursor, lost, backfill } = this.#trail;
     const args = locationArgs(this.#location);
     if (cursor && !lost) return { args, anchor: cursor };
@@ -124,7 +128,7 @@ export class JournalReader {
   #fromCursor(...more: string[]): Pass {
     const { args, anchor } = this.#start();
     return {
-      args: [...args, ...more],
+      from: [...args, ...more],
       anchor,
       atBreak: (at, isFirst) => {
         if (this.#isPartial() && !this.#trail.lost) return undefined;
@@ -146,7 +150,9 @@ export class JournalReader {
     this.#trail.forgetAllBut(files);
     this.#trail.reportHeadless(headless);
 
-    let outcome = yield* runPass(this.#fromCursor(), this.#passContext);
+    const limit = this.#turns.limit(files, this.#trail);
+    let outcome = yield* runPass({ ...this.#fromCursor(), limit }, this.#passContext);
+    if (outcome.kind === "limit") return yield* this.#readDirectly(files);
     if (outcome.kind === "lost") this.#trail.lost = true;
     if (outcome.kind === "complete") this.#trail.passUnwanted();
     if (outcome.kind === "skipped") return (yield* this.#sweep(listFiles(this.#location).files)) ?? AGAIN;
@@ -158,6 +164,16 @@ export class JournalReader {
     }
     yield* this.#collector.take();
     return outcome;
+  }
+
+  /** However it ends, journalctl looks at that place next. */
+  async *#readDirectly(files: JournalFile[]): Step {
+    const { DirectRun } = await import("./direct/run.ts");
+    const run = new DirectRun(files, this.#trail);
+    yield* runPass({ from: run, atBreak: () => AGAIN }, this.#passContext);
+    this.context.log.debug({ entries: run.count, until: run.exit?.failure }, "read from the journal's files");
+    this.#turns.note(run.count);
+    return AGAIN;
   }
 
   /**
@@ -183,7 +199,7 @@ export class JournalReader {
         return undefined;
       };
       const before = this.#trail.cursor;
-      const outcome = yield* runPass({ args: files.map(({ path }) => fileArg(path)), atBreak }, this.#passContext);
+      const outcome = yield* runPass({ from: files.map(({ path }) => fileArg(path)), atBreak }, this.#passContext);
       if (outcome.kind === "failed" && !haveMoved()) return this.#writeOffFailing(files, outcome.failure);
       if (outcome.kind !== "complete") return outcome.kind === "failed" ? AGAIN : outcome;
       if (this.#trail.cursor !== before && this.#trail.unread(files).length > 0) return AGAIN;
@@ -217,7 +233,7 @@ export class JournalReader {
     const isOutOfOrder = cursor && this.#listing.files.some((file) => file.end > cursor.time);
     const scope = merges ? ["--merge", ...(isOutOfOrder ? [`_BOOT_ID=${boot}`] : [])] : ["--boot"];
     const pass: Pass = {
-      args: [...locationArgs(this.#location), "--follow", "--no-tail", ...scope],
+      from: [...locationArgs(this.#location), "--follow", "--no-tail", ...scope],
       anchor: !this.#trail.lost && (merges || boot === kernelBootId()) ? cursor : undefined,
       atBreak: () => (this.#isPartial() ? undefined : AGAIN),
       watch: createWatch({ location: this.#location, listing: this.#listing, collector: this.#collector, endsAt }),

@@ -4,13 +4,13 @@ import type { JournalParams } from "./params.ts";
 import { encodePlace } from "./position.ts";
 import { JournalReader } from "./reader.ts";
 
-/** Reads a journal through journalctl. Every entry comes once, in a batch or its `filtered`, or a gap event names it. */
-export function createJournalSource(params: JournalParams, context: SourceContext): Source {
+/** Reads a journal. Every entry comes once, in a batch or its `filtered`, or a gap event names it. */
+export function createJournalSource(params: JournalParams, context: SourceContext, minBacklog?: number): Source {
   let reader: JournalReader | undefined;
   return {
     begin: async () => encodePlace(await startingPlace(params, context)),
     read(from, signal) {
-      reader = new JournalReader(from, params, context, signal);
+      reader = new JournalReader(from, params, context, signal, minBacklog);
       return reader.batches();
     },
     problems: () => reader?.problems ?? [],

@@ -1,6 +1,6 @@
+import { bootOf, type Cursor, nanos, parseCursor } from "../../events/journal/cursor.ts";
 import type { Gap } from "../../events/notices.ts";
 import type { Bypass } from "./bypass.ts";
-import { bootOf, type Cursor, nanos, parseCursor } from "./cursor.ts";
 import type { Headless, JournalFile } from "./files.ts";
 import type { Backfill, Holes, Mark, Place } from "./position.ts";
 

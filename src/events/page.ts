@@ -1,0 +1,43 @@
+/** Bytes with a view of them, through which they can be read and copied a word at a time. */
+export class Page {
+  readonly view: DataView;
+
+  constructor(readonly bytes: Buffer) {
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+
+  static of(text: string): Page {
+    return new Page(Buffer.from(text));
+  }
+}
+
+/**
+ * Copies printable ASCII, and gives where it ends in `to`. For a few dozen bytes this beats the runtime's own copy.
+ * Eight such bytes are never a NaN, whose bits would not survive.
+ */
+export function copyAscii(from: DataView, start: number, end: number, to: DataView, at: number): number {
+  const length = end - start;
+  if (length < 8) {
+    for (let index = 0; index < length; index++) to.setUint8(at + index, from.getUint8(start + index));
+  } else {
+    for (let index = 0; index < length - 8; index += 8)
+      to.setFloat64(at + index, from.getFloat64(start + index, true), true);
+    to.setFloat64(at + length - 8, from.getFloat64(end - 8, true), true);
+  }
+  return at + length;
+}
+
+/** Writes a whole number that is not negative, and gives where it ends. */
+export function writeDecimal(bytes: Uint8Array, start: number, value: number): number {
+  let digits = 1;
+  for (let power = 10; power <= value; power *= 10) digits++;
+  // In two halves, since dividing 32 bits is much quicker.
+  const high = Math.floor(value / 1e8) | 0;
+  let rest = (value - high * 1e8) | 0;
+  for (let index = 1; index <= digits; index++) {
+    const tens = (rest / 10) | 0;
+    bytes[start + digits - index] = 0x30 + rest - tens * 10;
+    rest = index === 8 ? high : tens;
+  }
+  return start + digits;
+}
