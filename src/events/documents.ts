@@ -19,20 +19,12 @@ export function unpack({ bytes, count }: Documents): string[] {
   return count > 0 ? bytes.toString("utf8", 0, bytes.length - 1).split("\n") : [];
 }
 
-/** Always a copy. */
-export function join(parts: readonly Documents[]): Documents {
-  return {
-    bytes: concat(parts.map((part) => part.bytes)),
-    count: parts.reduce((sum, part) => sum + part.count, 0),
-  };
-}
-
 /** Joins parts that the caller owns, and frees them. */
 export function merge(parts: readonly Documents[]): Documents {
   if (parts.length === 1 && parts[0]) return parts[0];
-  const all = join(parts);
+  const bytes = concat(parts.map((part) => part.bytes));
   for (const part of parts) release(part.bytes);
-  return all;
+  return { bytes, count: parts.reduce((sum, part) => sum + part.count, 0) };
 }
 
 /** Splits after `count` documents, or earlier to keep the head within `maxBytes`; one document is always let through. */

@@ -1,4 +1,3 @@
-import { isIP } from "node:net";
 import type { Value } from "./event.ts";
 import type { FieldType } from "./field-types.ts";
 
@@ -67,8 +66,11 @@ export function isIsoTime(text: string): boolean {
   return day <= "28" || new Date(`${year}-${month}-${day}`).getUTCDate() === Number(day);
 }
 
-/** An address that an `ip` field takes: without a zone. */
-export const isAddress = (text: string): boolean => text.length <= 45 && isIP(text) !== 0 && !text.includes("%");
+const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)\.){3}(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)$/;
+
+/** An address that an `ip` field takes: without a zone. `node:net` takes megabytes, so it is loaded only for IPv6. */
+export const isAddress = (text: string): boolean =>
+  IPV4.test(text) || (/^[\da-f.]*:[\da-f:.]{1,44}$/i.test(text) && process.getBuiltinModule("node:net").isIPv6(text));
 
 function asLong(value: Value): string | undefined {
   const number = typeof value === "string" && /^[+-]?\d{1,16}$/.test(value) ? Number(value) : value;

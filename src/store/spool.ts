@@ -1,6 +1,6 @@
 import { eq } from "drizzle-orm";
-import { type Documents, join, merge, split } from "../events/documents.ts";
-import { release } from "../system/memory.ts";
+import { type Documents, merge, split } from "../events/documents.ts";
+import { concat, release } from "../system/memory.ts";
 import { Bell } from "../system/wait.ts";
 import { type Db, unsynced } from "./database.ts";
 import { addDeadLetters, type Refusal } from "./dead-letters.ts";
@@ -14,10 +14,17 @@ export const PRIMARY = "gulp";
 /** A batch is decompressed whole, so a larger commit is stored as several. */
 export const MAX_BATCH_BYTES = 6 * 2 ** 20;
 
+const ZSTD = { level: 1 };
+
+/** Compresses a commit's documents on another thread. */
+export const compress = ({ bytes }: Documents): Promise<Buffer> => Bun.zstdCompress(bytes, ZSTD);
+
 export type Books = typeof offsets.$inferSelect;
 
 export interface Commit {
   documents: Documents;
+  /** What `compress` has made of them. */
+  compressed?: Buffer;
   position: string | null;
   filtered?: number;
   gaps?: number;
@@ -114,7 +121,17 @@ export class Spool {
   }
 
   /** Stores events and the position after them in one synced transaction. It takes over the documents' bytes, unless it throws: then nothing has changed. */
-  append({ documents, position, filtered = 0, gaps = 0, newest, receipts = [], readAt, novel }: Commit): void {
+  append({
+    documents,
+    compressed,
+    position,
+    filtered = 0,
+    gaps = 0,
+    newest,
+    receipts = [],
+    readAt,
+    novel,
+  }: Commit): void {
     const { task, queries } = this;
     const totals = {
       position,
@@ -128,7 +145,7 @@ export class Spool {
     this.db.transaction(() => {
       for (let rest = documents; rest.count > 0; ) {
         [batch, rest] = split(rest, Infinity, MAX_BATCH_BYTES);
-        const data = Bun.zstdCompressSync(batch.bytes, { level: 1 });
+        const data = (batch.count === documents.count && compressed) || Bun.zstdCompressSync(batch.bytes, ZSTD);
         totals.events += batch.count;
         const row = {
           end: totals.events,
@@ -151,7 +168,7 @@ export class Spool {
   }
 
   /**
-   * The events from number `from` on, within the limits, as a copy that the caller owns. There must be at least one.
+   * The events from number `from` on, within the limits, in bytes that the caller owns. There must be at least one.
    * Batches after the first are taken whole or not at all, so that none has to be decompressed twice.
    */
   read(from: number, limits: { events: number; bytes: number }): Slice {
@@ -170,7 +187,9 @@ export class Spool {
       }
       const [, unread] = split(content, next - first);
       const [part, rest] = split(unread, limits.events, limits.bytes);
-      parts.push(join([part]));
+      // Unless somebody else may want it, a whole batch is handed over as it is.
+      if (part.count === content.count && this.#books.size === 1) this.#recent = undefined;
+      parts.push(this.#recent ? { ...part, bytes: concat([part.bytes]) } : part);
       next += part.count;
       bytes += part.bytes.length;
       novel ||= batch.novel;

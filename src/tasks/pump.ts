@@ -1,7 +1,7 @@
 import { type Documents, merge } from "../events/documents.ts";
 import type { Batch } from "../sources/source.ts";
 import { isDamage } from "../store/database.ts";
-import { MAX_BATCH_BYTES, type Spool } from "../store/spool.ts";
+import { compress, MAX_BATCH_BYTES, type Spool } from "../store/spool.ts";
 import { messageOf } from "../system/errors.ts";
 
 /** A full batch waits this long for more, so that a backlog makes few large commits. */
@@ -28,6 +28,14 @@ class Held {
   gaps = 0;
   newest: number | undefined;
   readAt = 0;
+  novel = false;
+  compressed: Buffer | undefined;
+
+  get documents(): Documents {
+    const all = merge(this.parts);
+    this.parts = [all];
+    return all;
+  }
 
   add({ documents, position, filtered = 0, gaps = 0, newest, receipts = [] }: Batch): this {
     if (this.count === 0) this.readAt = Date.now();
@@ -46,7 +54,12 @@ class Held {
 /** Gathers a source's batches into the spool's commits, and pauses the source while there is no room. */
 export class Pump {
   errors = 0;
-  #held: Held | undefined;
+  /** The one that still takes batches. */
+  #open: Held | undefined;
+  /** Those before it, which wait for their compression or for the disk. */
+  readonly #closed: Held[] = [];
+  #compression: Promise<void> | undefined;
+  /** Of a batch that was dropped. */
   #novel = false;
   #timer: { dueAt: number; handle: Timer } | undefined;
   #failure: unknown;
@@ -65,15 +78,21 @@ export class Pump {
       for await (const batch of batches) {
         if (batch.settle) {
           // Such a source turns its own clients away when the spool is full.
+          if (this.#compression) await this.#compression;
           this.#commit();
-          batch.settle(this.#held === undefined && this.#append(this.#add(new Held(), batch)));
+          const held = this.#add(new Held(), batch);
+          const isStored = this.#closed.length === 0 && this.#append(held);
+          this.#novel = held.novel && !isStored;
+          batch.settle(isStored);
           if (isDamage(this.#failure)) throw this.#failure;
         } else {
+          if (this.#overflows(batch)) await this.#commitFull();
           this.#take(batch);
           if (this.#mustLook) await this.#awaitRoom(signal);
         }
       }
     } finally {
+      await this.#compression;
       for (this.#commit(); this.#isStuck() && !signal.aborted; this.#commit()) {
         await this.options.spool.changes.wait(signal, RETRY_MS);
       }
@@ -91,22 +110,25 @@ export class Pump {
 
   #isStuck(): boolean {
     if (isDamage(this.#failure)) throw this.#failure;
-    return this.#failure !== undefined && this.#held !== undefined;
+    return this.#failure !== undefined && this.#closed.length > 0;
   }
 
-  /** Commits before a batch that would make the whole too large for one chunk. */
+  /** Whether a batch would make the whole too large for one chunk. */
+  #overflows({ documents }: Batch): boolean {
+    const { count, bytes } = this.#open ?? { count: 0, bytes: 0 };
+    return count + documents.count > this.options.maxBatchSize || bytes + documents.bytes.length > MAX_BATCH_BYTES;
+  }
+
   #take(batch: Batch): void {
-    const { batchSize, maxBatchSize, flushIntervalMs } = this.options;
-    const { count, bytes } = this.#held ?? { count: 0, bytes: 0 };
-    const { documents } = batch;
-    if (count + documents.count > maxBatchSize || bytes + documents.bytes.length > MAX_BATCH_BYTES) this.#commit();
-    this.#held = this.#add(this.#held ?? new Held(), batch);
-    const isBatch = this.#held.count >= batchSize;
+    const { batchSize, flushIntervalMs } = this.options;
+    this.#open = this.#add(this.#open ?? new Held(), batch);
+    const isBatch = this.#open.count >= batchSize;
     this.#commitWithin(Math.min(isBatch ? LINGER_MS : Infinity, flushIntervalMs));
   }
 
   #add(held: Held, batch: Batch): Held {
-    this.#novel = this.options.takeNovelty() || this.#novel;
+    held.novel = this.options.takeNovelty() || held.novel || this.#novel;
+    this.#novel = false;
     return held.add(batch);
   }
 
@@ -117,26 +139,48 @@ export class Pump {
     this.#timer = { dueAt, handle: setTimeout(() => this.#commit(), ms) };
   }
 
+  /** In a backlog the source reads on while one commit is compressed. */
+  async #commitFull(): Promise<void> {
+    await this.#compression;
+    const full = this.#close();
+    if (!full) return;
+    const store = (compressed?: Buffer) => {
+      full.compressed = compressed;
+      this.#compression = undefined;
+      this.#store();
+    };
+    this.#compression = compress(full.documents).then(store, () => store());
+  }
+
   #commit(): void {
+    this.#close();
+    this.#store();
+  }
+
+  #close(): Held | undefined {
     clearTimeout(this.#timer?.handle);
-    this.#timer = undefined;
-    if (!this.#held) return;
+    const held = this.#open;
+    this.#timer = this.#open = undefined;
+    if (held) this.#closed.push(held);
+    return held;
+  }
+
+  #store(): void {
+    if (this.#compression || this.#closed.length === 0) return;
     this.#mustLook = true;
-    if (this.#append(this.#held)) this.#held = undefined;
-    else this.#commitWithin(RETRY_MS);
+    while (this.#closed[0] && this.#append(this.#closed[0])) this.#closed.shift();
+    if (this.#closed.length > 0) this.#commitWithin(RETRY_MS);
   }
 
   #append(held: Held): boolean {
-    const documents = merge(held.parts);
-    held.parts = [documents];
     try {
-      this.options.spool.append({ ...held, documents, novel: this.#novel });
+      this.options.spool.append({ ...held, documents: held.documents });
     } catch (error) {
       this.#failure = error;
       this.errors++;
       return false;
     }
-    [this.#novel, this.#failure] = [false, undefined];
+    this.#failure = undefined;
     return true;
   }
 }

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { Pace } from "../../src/destinations/gulp/pace.ts";
 import { multipart } from "../../src/destinations/gulp/upload.ts";
-import { join, pack, split, unpack } from "../../src/events/documents.ts";
+import { merge, pack, split, unpack } from "../../src/events/documents.ts";
 import { errorFromReply } from "../../src/gulp/errors.ts";
 import { retryAfterMs } from "../../src/system/http.ts";
 import { backoff } from "../../src/system/wait.ts";
@@ -31,7 +31,7 @@ test("a split keeps every document, and its head within the limits", () => {
   const lines = fc.array(fc.string({ unit: "binary" }).map((text) => JSON.stringify(text)));
   const property = fc.property(lines, fc.nat(12), fc.nat(100), (all, count, maxBytes) => {
     const [head, rest] = split(pack(all), count, maxBytes);
-    expect(unpack(join([head, rest]))).toEqual(all);
+    expect(unpack(merge([head, rest]))).toEqual(all);
     expect(unpack(head)).toEqual(all.slice(0, head.count));
     expect(head.count).toBeLessThanOrEqual(count);
     if (head.count > 1) expect(head.bytes.length).toBeLessThanOrEqual(maxBytes);

@@ -14,6 +14,8 @@ const [ZERO, NINE] = [0x30, 0x39];
 /** What has been worked out for a field's name. */
 export interface Naming {
   text: string;
+  /** Counts from 0. */
+  id: number;
   /** What leads up to the value within `event.original`. */
   opening: Page;
   isPlaced: boolean;
@@ -76,7 +78,14 @@ export class Pieces {
     let naming = this.#namings.get(name.text);
     if (!naming && this.#namings.size < MAX_NAMES) {
       const opening = Page.of(isRedundant(name.text) ? "" : `\\",\\"${name.text}\\":\\"`);
-      naming = { text: name.text, opening, isPlaced: isPlaced(name.text), document: 0, frames: [] };
+      naming = {
+        text: name.text,
+        id: this.#namings.size,
+        opening,
+        isPlaced: isPlaced(name.text),
+        document: 0,
+        frames: [],
+      };
       this.#namings.set(name.text, naming);
     }
     name.memo = naming;

@@ -16,12 +16,16 @@ export class Row {
   /** What entries with this row were last found to have as their `event.code`. */
   code: { program: string; json: Buffer } | undefined;
   readonly #pieces: Piece[];
+  /** By the id of a naming: whether the row has it. */
+  readonly #names: Uint8Array;
   readonly #variants = new Map<string, Buffer>();
 
   private constructor(pieces: Piece[], hasFullId: boolean) {
     const isShortId = ({ naming }: Piece) => naming.text === SHORT_CONTAINER_ID;
     this.original = Buffer.concat(pieces.flatMap((piece) => piece.original ?? []));
     this.#pieces = pieces.map((piece) => (hasFullId && isShortId(piece) ? { ...piece, json: undefined } : piece));
+    this.#names = new Uint8Array(Math.max(0, ...pieces.map(({ naming }) => naming.id + 1)));
+    for (const { naming } of pieces) this.#names[naming.id] = 1;
     this.hasShortId = !hasFullId && pieces.some(isShortId);
     this.json = Buffer.concat(this.#pieces.flatMap((piece) => piece.json ?? []));
   }
@@ -35,8 +39,7 @@ export class Row {
   }
 
   has(naming: Naming): boolean {
-    for (let at = 0; at < this.#pieces.length; at++) if ((this.#pieces[at] as Piece).naming === naming) return true;
-    return false;
+    return naming.id < this.#names.length && this.#names[naming.id] === 1;
   }
 
   /** Its fields but for those that a meaning takes. Undefined where the two have an `extra` of one name. */

@@ -31,7 +31,7 @@ export class OpenFile {
   ) {
     this.#objects = new Objects(file);
     this.#itemBytes = this.#objects.isCompact ? 4 : 16;
-    this.#values = new Values(this.#objects, names);
+    this.#values = new Values(this.#objects, names, file.count);
     this.#addresses = new Addresses(file.sequence, names);
     try {
       this.#list = new EntryList(this.#objects, file.count);

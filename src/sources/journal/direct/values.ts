@@ -1,4 +1,3 @@
-import { zstdDecompressSync } from "node:zlib";
 import { Field, fieldValue } from "../../../events/journal/field.ts";
 import { type Names, NOT_PLAIN, TRAITS } from "../../../events/journal/names.ts";
 import { Page } from "../../../events/page.ts";
@@ -8,9 +7,10 @@ const DATA = { entryCount: 56, payload: 64, compactPayload: 72 };
 const ZSTD = 4;
 /** Far below the export parser's limits, which are thus the only ones that cut. */
 export const MAX_ENTRY_BYTES = 512 * 1024;
-/** Values that are worth keeping, and those that are worth working out all that follows from them. */
+/** Values that are worth keeping. */
 const KEPT = { entries: 8, bytes: 1024, slots: 4096 };
-const SHARED_ENTRIES = 256;
+/** Those that are also worth working out all that follows from them: in this part of a file's entries. */
+const SHARED = { part: 0.01, leastEntries: 32 };
 /** The names that journalctl accepts, and that no address has. */
 const MAX_NAME_LENGTH = 64;
 const NINE = 0x39;
@@ -39,6 +39,7 @@ export class Values {
   constructor(
     private readonly objects: Objects,
     private readonly names: Names,
+    private readonly entryCount: number,
   ) {}
 
   at(offset: number): Field {
@@ -58,7 +59,7 @@ export class Values {
     if (end - start > KEPT.bytes || entries < KEPT.entries) return fieldOf(names, span.page, start + payload, end);
     const own = Buffer.from(span.page.bytes.subarray(start + payload, end));
     const field = fieldOf(names, new Page(own), 0, own.length);
-    field.isShared = entries >= SHARED_ENTRIES;
+    field.isShared = entries >= Math.max(SHARED.leastEntries, this.entryCount * SHARED.part);
     this.#offsets[slot] = offset;
     this.#fields[slot] = field;
     return field;
@@ -66,7 +67,9 @@ export class Values {
 
   #unpack(packed: Buffer, flags: number): Field {
     if (flags !== ZSTD) throw new Unusual("a value in XZ or LZ4");
-    const bytes = zstdDecompressSync(packed, { maxOutputLength: MAX_ENTRY_BYTES });
+    const bytes = process
+      .getBuiltinModule("node:zlib")
+      .zstdDecompressSync(packed, { maxOutputLength: MAX_ENTRY_BYTES });
     this.bytes += bytes.length;
     return fieldOf(this.names, new Page(bytes), 0, bytes.length);
   }
