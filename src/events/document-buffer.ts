@@ -26,11 +26,17 @@ export class DocumentBuffer {
     this.#endLine();
   }
 
-  take(): Documents {
-    const bytes = this.#page.bytes.subarray(0, this.#at);
-    const documents = { bytes: this.#page === this.#scratch ? Buffer.from(bytes) : bytes, count: this.#count };
+  /** The bytes hold only until the next document is written. */
+  lend(): Documents {
+    const documents = { bytes: this.#page.bytes.subarray(0, this.#at), count: this.#count };
     this.clear();
     return documents;
+  }
+
+  take(): Documents {
+    const isScratch = this.#page === this.#scratch;
+    const { bytes, count } = this.lend();
+    return { bytes: isScratch ? Buffer.from(bytes) : bytes, count };
   }
 
   clear(): void {

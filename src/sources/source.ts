@@ -14,7 +14,7 @@ export interface Receipt {
 }
 
 export interface Batch {
-  /** May be empty, to move the position alone. The bytes belong to the receiver. */
+  /** May be empty, to move the position alone. The bytes are lent until the next batch is asked for, or with `settle` given. */
   documents: Documents;
   position: Position;
   /** Events that were read and left out on purpose. */

@@ -1,8 +1,8 @@
-import { type Documents, merge } from "../events/documents.ts";
 import type { Batch } from "../sources/source.ts";
 import { isDamage } from "../store/database.ts";
 import { compress, MAX_BATCH_BYTES, type Spool } from "../store/spool.ts";
 import { messageOf } from "../system/errors.ts";
+import { Held } from "./held.ts";
 
 /** A full batch waits this long for more, so that a backlog makes few large commits. */
 const LINGER_MS = 100;
@@ -15,40 +15,6 @@ export interface PumpOptions {
   flushIntervalMs: number;
   takeNovelty(): boolean;
   isFull(): boolean;
-}
-
-/** Batches that wait for their commit, added up. */
-class Held {
-  readonly receipts: NonNullable<Batch["receipts"]> = [];
-  parts: Documents[] = [];
-  position = "";
-  count = 0;
-  bytes = 0;
-  filtered = 0;
-  gaps = 0;
-  newest: number | undefined;
-  readAt = 0;
-  novel = false;
-  compressed: Buffer | undefined;
-
-  get documents(): Documents {
-    const all = merge(this.parts);
-    this.parts = [all];
-    return all;
-  }
-
-  add({ documents, position, filtered = 0, gaps = 0, newest, receipts = [] }: Batch): this {
-    if (this.count === 0) this.readAt = Date.now();
-    if (documents.count > 0) this.parts.push(documents);
-    for (const receipt of receipts) this.receipts.push(receipt);
-    this.position = position;
-    this.count += documents.count;
-    this.bytes += documents.bytes.length;
-    this.filtered += filtered;
-    this.gaps += gaps;
-    this.newest = newest ?? this.newest;
-    return this;
-  }
 }
 
 /** Gathers a source's batches into the spool's commits, and pauses the source while there is no room. */
@@ -115,14 +81,17 @@ export class Pump {
 
   /** Whether a batch would make the whole too large for one chunk. */
   #overflows({ documents }: Batch): boolean {
-    const { count, bytes } = this.#open ?? { count: 0, bytes: 0 };
-    return count + documents.count > this.options.maxBatchSize || bytes + documents.bytes.length > MAX_BATCH_BYTES;
+    if (!this.#open) return false;
+    const { count, bytes } = this.#open.documents;
+    return (
+      count + documents.count > this.options.maxBatchSize || bytes.length + documents.bytes.length > MAX_BATCH_BYTES
+    );
   }
 
   #take(batch: Batch): void {
     const { batchSize, flushIntervalMs } = this.options;
-    this.#open = this.#add(this.#open ?? new Held(), batch);
-    const isBatch = this.#open.count >= batchSize;
+    this.#open = this.#add(this.#open ?? new Held(this.#compression ? MAX_BATCH_BYTES : 0), batch);
+    const isBatch = this.#open.documents.count >= batchSize;
     this.#commitWithin(Math.min(isBatch ? LINGER_MS : Infinity, flushIntervalMs));
   }
 
@@ -174,7 +143,7 @@ export class Pump {
 
   #append(held: Held): boolean {
     try {
-      this.options.spool.append({ ...held, documents: held.documents });
+      this.options.spool.append(held);
     } catch (error) {
       this.#failure = error;
       this.errors++;

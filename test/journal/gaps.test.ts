@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { bootId, generateEntries, overwrite, writeJournal } from "../support/journal.ts";
+import { bootId, generateEntries, overwrite, valueAt, writeJournal } from "../support/journal.ts";
 import { follower, numbered, range, until, useJournals } from "./harness.ts";
 
 const { journal, task, read, follow, wrapJournalctl } = useJournals();
@@ -327,4 +327,21 @@ test("journald's own word on suppressed messages becomes a gap, unless the unit 
   ]);
   expect((await read(live, { units: "noisy" })).holes).toEqual([["journal_suppressed", 812]]);
   expect((await read(live, { units: "ssh" })).holes).toEqual([]);
+});
+
+test.each([2n ** 20n, 2n ** 62n])("passes an entry whose number was damaged to %p, and reads on", async (number) => {
+  const live = journal();
+  await live.append(numbered(0, 30));
+  const address = Buffer.alloc(8);
+  address.writeBigUInt64LE(number);
+  // A value's object names the first entry that has it.
+  const entry = readFileSync(live.path).readUInt32LE(valueAt(live.path, "SERIAL=12") + 40);
+  overwrite(live.path, entry + 16, address);
+  const following = await follow(live);
+  await until(() => following.numbers.includes(29));
+  await live.append(numbered(30, 35));
+  await until(() => following.numbers.includes(34));
+  const [[cause, count]] = following.holes;
+  expect([cause, following.holes.length, count < 5]).toEqual(["journal_unreadable", 1, true]);
+  expect(following.numbers).toEqual([...range(0, 12), ...range(12 + count, 35)]);
 });

@@ -46,6 +46,8 @@ export class Task {
   documents = [];
   batches = 0;
   filtered = 0;
+  /** Entries that did not come through journalctl. */
+  readDirectly = 0;
   position;
   /** While this is set and true, the source is not asked for more, as with a full spool. */
   pauseWhen;
@@ -53,13 +55,16 @@ export class Task {
   #abort;
   #running;
 
-  constructor(params, context = {}) {
-    this.source = createJournalSource(journalParams.parse(params), {
+  constructor(params, { minBacklog = undefined, ...context } = {}) {
+    const debug = ({ entries = 0 }) => {
+      this.readDirectly += entries;
+    };
+    const defaults = {
       encoder: createEncoder({ context: "host", budget: { admit: () => true } }),
-      log: createLog("silent"),
+      log: Object.assign(createLog("silent"), { debug }),
       startedAt: Date.now(),
-      ...context,
-    });
+    };
+    this.source = createJournalSource(journalParams.parse(params), { ...defaults, ...context }, minBacklog);
   }
 
   get gaps() {
@@ -141,8 +146,8 @@ export function useJournals() {
     journal,
     task,
     /** All that is in the journal. */
-    read: async ({ directory }, params = {}) =>
-      (await task({ directory, since: "all", follow: false, ...params })).run(),
+    read: async ({ directory }, params = {}, context = {}) =>
+      (await task({ directory, since: "all", follow: false, ...params }, context)).run(),
     async follow({ directory }, params = {}) {
       const following = await task({ directory, since: "all", ...params });
       following.run();

@@ -83,7 +83,7 @@ export class Harvest {
       this.#huge = 0;
     }
     const batch = {
-      documents: this.#documents.take(),
+      documents: this.#documents.lend(),
       position,
       filtered: this.#filtered,
       gaps: this.#gaps,

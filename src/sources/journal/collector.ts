@@ -54,7 +54,7 @@ export class Collector {
   /** A batch, if anything has changed since the last. */
   *take(): Generator<Batch> {
     const position = this.#encodePosition();
-    const documents = this.#documents.take();
+    const documents = this.#documents.lend();
     if (documents.count === 0 && position === this.#position) return;
     const newest = this.#newest > 0 ? Math.floor(this.#newest / 1000) : undefined;
     const batch = { documents, position, filtered: this.#filtered, gaps: this.#gaps, newest };

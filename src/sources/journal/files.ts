@@ -59,6 +59,15 @@ export interface Location {
   namespace?: string;
 }
 
+type Numbered = { sequence: string; number: number };
+
+export const holds = (files: JournalFile[], { sequence, number }: Numbered): boolean =>
+  files.some((file) => file.sequence === sequence && file.last >= number);
+
+/** A header counts an entry before it is written, so in a later listing this shows that the entry's number is damaged. */
+export const isBeyond = (files: JournalFile[], entry: Numbered): boolean =>
+  !holds(files, entry) && files.some((file) => file.sequence === entry.sequence);
+
 function namesIn(folder: string, denied: string[] = []): string[] {
   try {
     return readdirSync(folder).sort();

@@ -5,7 +5,15 @@ import { confine } from "./access.ts";
 import { findBypass } from "./bypass.ts";
 import { Collector } from "./collector.ts";
 import { MIN_BACKLOG, Turns } from "./direct/turns.ts";
-import { hasForeignJournals, type JournalFile, type Listing, type Location, listFiles } from "./files.ts";
+import {
+  hasForeignJournals,
+  holds,
+  isBeyond,
+  type JournalFile,
+  type Listing,
+  type Location,
+  listFiles,
+} from "./files.ts";
 import { kernelBootId } from "./host.ts";
 import { ADDRESS_ONLY, fileArg, locationArgs, peek } from "./journalctl.ts";
 import type { JournalParams } from "./params.ts";
@@ -22,9 +30,8 @@ const FREE_ROUNDS = 4;
 const MAX_STEPS = 200;
 const UNFINISHED_MS = 2000;
 const AGAIN: Outcome = { kind: "again" };
-
-const holds = (files: JournalFile[], { sequence, number }: Cursor) =>
-  files.some((file) => file.sequence === sequence && file.last >= number);
+/** journalctl hides all that follows such an entry, and taking its number would make all later ones count as read. */
+const MISNUMBERED: Outcome = { kind: "failed", failure: "journalctl gives an entry whose number is damaged" };
 
 const identity = ({ inode, path }: JournalFile) => `${inode} ${path}`;
 
@@ -132,8 +139,9 @@ export class JournalReader {
       anchor,
       atBreak: (at, isFirst) => {
         if (this.#isPartial() && !this.#trail.lost) return undefined;
-        if (!isFirst && !this.#trail.isRagged(at)) return AGAIN;
+        if (!isFirst && !(this.#trail.isRagged(at) && holds(this.#listing.files, at))) return AGAIN;
         const files = isFirst ? listFiles(this.#location).files : this.#listing.files;
+        if (isBeyond(files, at)) return MISNUMBERED;
         // While journalctl looks at one file after the other, it can miss what is written to the first.
         if (holds(files, at) && !holds(this.#listing.files, at)) return AGAIN;
         const skipped = isFirst ? this.#trail.unreadBefore(at, files) : [];
@@ -194,6 +202,7 @@ export class JournalReader {
     if (files.length > 0) {
       const atBreak = (at: Cursor) => {
         if (this.#isPartial()) return undefined;
+        if (!holds(all, at) && isBeyond(listFiles(this.#location).files, at)) return MISNUMBERED;
         if (!holds(all, at) || (!this.#trail.isRagged(at) && (haveMoved() || othersHaveGrown()))) return AGAIN;
         this.#trail.explainBreak(at, all);
         return undefined;
@@ -268,7 +277,7 @@ export class JournalReader {
         if (outcome.kind === "complete" && this.#trail.cursor !== anchor) continue;
         return steps > 0 ? AGAIN : undefined;
       }
-      const found = await findBypass({ where, anchor, lines }, this.signal);
+      const found = await findBypass({ location: this.#location, anchor, lines }, this.signal);
       if (!found || (found.next ? this.#trail.hasRead(found.next) : !isLast)) return undefined;
       this.#trail.bypass(found, outcome.failure);
       this.#recover();

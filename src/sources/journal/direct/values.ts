@@ -10,7 +10,7 @@ export const MAX_ENTRY_BYTES = 512 * 1024;
 /** Values that are worth keeping. */
 const KEPT = { entries: 8, bytes: 1024, slots: 4096 };
 /** Those that are also worth working out all that follows from them: in this part of a file's entries. */
-const SHARED = { part: 0.01, leastEntries: 32 };
+const SHARED = { part: 0.01, leastEntries: 32, values: 2048 };
 /** The names that journalctl accepts, and that no address has. */
 const MAX_NAME_LENGTH = 64;
 const NINE = 0x39;
@@ -35,6 +35,8 @@ export class Values {
   bytes = 0;
   readonly #offsets = new Float64Array(KEPT.slots).fill(-1);
   readonly #fields = new Array<Field>(KEPT.slots);
+  /** They must outlast their slots, since a new `Field` would make every row with it a new one. */
+  readonly #shared = new Map<number, Field>();
 
   constructor(
     private readonly objects: Objects,
@@ -50,6 +52,8 @@ export class Values {
 
   #read(offset: number, slot: number): Field {
     const { objects, names } = this;
+    const shared = this.#shared.get(offset);
+    if (shared) return this.#keep(shared, offset, slot);
     const payload = objects.isCompact ? DATA.compactPayload : DATA.payload;
     objects.load(offset, TYPE.data, payload, MAX_ENTRY_BYTES);
     const { span, start, end, flags } = objects;
@@ -59,7 +63,13 @@ export class Values {
     if (end - start > KEPT.bytes || entries < KEPT.entries) return fieldOf(names, span.page, start + payload, end);
     const own = Buffer.from(span.page.bytes.subarray(start + payload, end));
     const field = fieldOf(names, new Page(own), 0, own.length);
-    field.isShared = entries >= Math.max(SHARED.leastEntries, this.entryCount * SHARED.part);
+    const isCommon = entries >= Math.max(SHARED.leastEntries, this.entryCount * SHARED.part);
+    field.isShared = isCommon && this.#shared.size < SHARED.values;
+    if (field.isShared) this.#shared.set(offset, field);
+    return this.#keep(field, offset, slot);
+  }
+
+  #keep(field: Field, offset: number, slot: number): Field {
     this.#offsets[slot] = offset;
     this.#fields[slot] = field;
     return field;
