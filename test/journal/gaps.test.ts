@@ -329,7 +329,7 @@ test("journald's own word on suppressed messages becomes a gap, unless the unit 
   expect((await read(live, { units: "ssh" })).holes).toEqual([]);
 });
 
-test.each([2n ** 20n, 2n ** 62n])("passes an entry whose number was damaged to %p, and reads on", async (number) => {
+test.each([2n ** 20n, 2n ** 62n])("names what a number damaged to %p hides, and reads on", async (number) => {
   const live = journal();
   await live.append(numbered(0, 30));
   const address = Buffer.alloc(8);
@@ -338,10 +338,14 @@ test.each([2n ** 20n, 2n ** 62n])("passes an entry whose number was damaged to %
   const entry = readFileSync(live.path).readUInt32LE(valueAt(live.path, "SERIAL=12") + 40);
   overwrite(live.path, entry + 16, address);
   const following = await follow(live);
-  await until(() => following.numbers.includes(29));
+  await until(() => following.gaps.length > 0);
+  await live.rotate();
   await live.append(numbered(30, 35));
   await until(() => following.numbers.includes(34));
-  const [[cause, count]] = following.holes;
-  expect([cause, following.holes.length, count < 5]).toEqual(["journal_unreadable", 1, true]);
-  expect(following.numbers).toEqual([...range(0, 12), ...range(12 + count, 35)]);
+  await live.append(numbered(35, 40));
+  await until(() => following.numbers.includes(39));
+  for (const { holes, numbers } of [following, await read(live)]) {
+    expect(holes).toEqual([["journal_corrupt", 18]]);
+    expect(numbers).toEqual([...range(0, 12), ...range(30, 40)]);
+  }
 });

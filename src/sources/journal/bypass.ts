@@ -1,6 +1,5 @@
 import { ahead, type Cursor, cursorOf } from "../../events/journal/cursor.ts";
-import { isBeyond, type Location, listFiles } from "./files.ts";
-import { ADDRESS_ONLY, locationArgs, peek } from "./journalctl.ts";
+import { ADDRESS_ONLY, peek } from "./journalctl.ts";
 
 /** The widest stretch that is passed has 2 ** MAX_DOUBLINGS entries. */
 const MAX_DOUBLINGS = 20;
@@ -21,19 +20,12 @@ export interface Bypass {
  * @returns Undefined if the failure is not that of some entries.
  */
 export async function findBypass(
-  { location, anchor, lines }: { location: Location; anchor: Cursor; lines: number },
+  { where, anchor, lines }: { where: string[]; anchor: Cursor; lines: number },
   signal: AbortSignal,
 ): Promise<Bypass | undefined> {
-  async function look(cursor: string, count: number, ...more: string[]) {
-    const args = [...locationArgs(location), `--cursor=${cursor}`, `--lines=${count}`, ...more];
-    const { entries, failure } = await peek(args, count, signal);
-    const last = cursorOf(entries[count - 1]);
-    const isMisnumbered = last !== undefined && isBeyond(listFiles(location).files, last);
-    return { last: isMisnumbered ? undefined : last, fails: failure !== undefined || isMisnumbered };
-  }
-
+  const step = [...where, `--cursor=${anchor.text}`, `--lines=${lines}`];
   // Often only an entry's content is at fault, and its address can be had.
-  const culprit = (await look(anchor.text, lines, ADDRESS_ONLY)).last;
+  const culprit = cursorOf((await peek([...step, ADDRESS_ONLY], lines, signal)).entries[lines - 1]);
 
   async function probe(distance: number) {
     const cursor = ahead(
@@ -41,8 +33,8 @@ export async function findBypass(
       distance + (culprit ? 0 : lines - 1),
       distance <= NEAR ? 1 : (distance - NEAR) ** 2,
     );
-    const { last, fails } = await look(cursor, 1);
-    return fails ? undefined : { next: last };
+    const { entries, failure } = await peek([...where, `--cursor=${cursor}`, "--lines=1"], 1, signal);
+    return failure ? undefined : { next: cursorOf(entries[0]) };
   }
 
   let [failing, working] = [0, 1];
@@ -59,6 +51,6 @@ export async function findBypass(
     else failing = middle;
   }
   // A journalctl that failed for another reason and has just recovered must not cost an entry.
-  for (let check = 0; check < 3; check++) if (!(await look(anchor.text, lines)).fails) return undefined;
+  for (let check = 0; check < 3; check++) if (!(await peek(step, lines, signal)).failure) return undefined;
   return signal.aborted ? undefined : { ...found, count: working <= NEAR ? working : undefined };
 }

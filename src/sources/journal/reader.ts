@@ -30,8 +30,8 @@ const FREE_ROUNDS = 4;
 const MAX_STEPS = 200;
 const UNFINISHED_MS = 2000;
 const AGAIN: Outcome = { kind: "again" };
-/** journalctl hides all that follows such an entry, and taking its number would make all later ones count as read. */
-const MISNUMBERED: Outcome = { kind: "failed", failure: "journalctl gives an entry whose number is damaged" };
+/** An entry whose number is damaged is the last that journalctl gives. Taken, it would make all later ones count as read. */
+const MISNUMBERED: Outcome = { kind: "complete" };
 
 const identity = ({ inode, path }: JournalFile) => `${inode} ${path}`;
 
@@ -277,7 +277,7 @@ export class JournalReader {
         if (outcome.kind === "complete" && this.#trail.cursor !== anchor) continue;
         return steps > 0 ? AGAIN : undefined;
       }
-      const found = await findBypass({ location: this.#location, anchor, lines }, this.signal);
+      const found = await findBypass({ where, anchor, lines }, this.signal);
       if (!found || (found.next ? this.#trail.hasRead(found.next) : !isLast)) return undefined;
       this.#trail.bypass(found, outcome.failure);
       this.#recover();
