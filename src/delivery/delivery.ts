@@ -19,6 +19,7 @@ export interface DeliveryOptions extends CourierOptions {
 
 interface Flight {
   startedAt: number;
+  count: number;
   settlement?: Settlement;
 }
 
@@ -110,11 +111,16 @@ export class Delivery {
     const window = this.courier.problem ? 1 : destination.limits.window;
     const maxFlights = destination.stableChunks ? 1 : MAX_FLIGHTS;
     if (waiting === 0 || flying.length >= window || this.#flights.length >= maxFlights) return Infinity;
-    if (waiting >= destination.limits.events * NEARLY_FULL || this.#hurried) return 0;
     const latest = flying.at(-1);
-    if (latest) return latest.startedAt + OVERDUE_MS - performance.now();
+    const full = destination.limits.events * NEARLY_FULL;
+    if (waiting >= full || this.#hurried) {
+      const isSpaced = latest && flying.length >= window / 2;
+      return isSpaced ? latest.startedAt + (destination.limits.spacingMs ?? 0) - performance.now() : 0;
+    }
+    // The end of a backlog does not wait for the chunks before it.
+    if (latest && latest.count < full) return latest.startedAt + OVERDUE_MS - performance.now();
     const rest = this.#landedAt + (destination.limits.restMs ?? 0) - performance.now();
-    if (rest > 0 || waiting >= batchSize) return rest;
+    if (rest > 0 || (waiting >= batchSize && !latest)) return rest;
     const age = Date.now() - (spool.readAt(this.#next) ?? 0);
     // A negative age means that the clock was set back.
     return age < 0 ? 0 : flushIntervalMs - age;
@@ -132,7 +138,7 @@ export class Delivery {
     const { count } = slice.kind === "documents" ? slice.documents : slice;
     if (destination.stableChunks && claimed <= from) spool.claim(name, from + count);
     if (slice.kind === "damaged") onDamage(count);
-    const flight: Flight = { startedAt: performance.now() };
+    const flight: Flight = { startedAt: performance.now(), count };
     this.#flights.push(flight);
     this.#next += count;
 

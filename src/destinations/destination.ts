@@ -24,8 +24,16 @@ export type Outcome =
 
 /** Encodes and sends. Retry, back-off, splitting and dead letters are delivery's job. */
 export interface Destination {
-  /** The most documents and bytes (as spooled) in a chunk, the most chunks in flight, and the pause before a small one. */
-  limits: { events: number; bytes: number; window: number; restMs?: number };
+  limits: {
+    /** The most documents and bytes (as spooled) in a chunk, and the most chunks in flight. */
+    events: number;
+    bytes: number;
+    window: number;
+    /** The pause before a small chunk. */
+    restMs?: number;
+    /** The time between the starts of full chunks, once half the window is in flight. */
+    spacingMs?: number;
+  };
   /** Set where the receiver knows repeats by the chunk's id. It needs a window of 1. */
   stableChunks?: boolean;
   /** Neither changes nor keeps the chunk's bytes. A throw counts as `retry`. No reason holds a secret. */

@@ -1,5 +1,5 @@
 const ROW = 30;
-const LABELS = 170;
+const LABELS = 190;
 const PANEL = 300;
 const LONGEST_BAR = 220;
 

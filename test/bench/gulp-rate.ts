@@ -1,3 +1,4 @@
+import { LEAN_FIELDS } from "../../src/destinations/gulp/mapping.ts";
 import { createPayload } from "../../src/destinations/gulp/plugin-params.ts";
 import { multipart } from "../../src/destinations/gulp/upload.ts";
 import { pack } from "../../src/events/documents.ts";
@@ -9,15 +10,15 @@ import { waitFor } from "../support/wait.ts";
 import { journalOf } from "./inputs.ts";
 import { median, report } from "./measure.ts";
 
-const COUNT = 16_000;
+const COUNT = 48_000;
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 /** Chunk size, and chunks in flight, for the unconfirmed sender. */
 const SETTINGS = [
-  [500, 4],
+  [500, 8],
   [2000, 2],
   [2000, 4],
-  [4000, 3],
-  [2000, Infinity],
+  [2000, 8],
+  [4000, 4],
 ];
 
 /** Documents in the index, asked of OpenSearch without a refresh and at no cost to Gulp. */
@@ -34,10 +35,10 @@ async function untilIndexed(gulp, operation, count) {
   }
 }
 
-/** Uploads bodies that are ready-made, and never asks Gulp about them. */
+/** Uploads bodies that are ready-made, with the least mapping from the start, and never asks Gulp about them. */
 async function unconfirmed(gulp, documents, [size, window]) {
   const operation_id = await gulp.createOperation();
-  const payload = createPayload({});
+  const payload = createPayload({}, LEAN_FIELDS);
   const uploads = [];
   for (let at = 0; at < COUNT; at += size) uploads.push(multipart(payload(size), pack(documents.slice(at, at + size))));
   const start = performance.now();

@@ -19,6 +19,7 @@ export async function throughput(sink) {
   const contenders = {
     "journalctl -o export": journalctl("export"),
     "gulp-bridge": () => shipToSink(sink, { directory }, ENTRIES),
+    "gulp-bridge, direct: false": () => shipToSink(sink, { directory, direct: false }, ENTRIES),
     "journalctl -o json": journalctl("json"),
     "systemd-journal-upload": () => timed([uploader, `--url=${sink.url}`, `--directory=${directory}`, "--follow=no"]),
     "gulp-bridge, JSON file": () => shipToSink(sink, { source: "file", paths }, ENTRIES),
@@ -45,15 +46,18 @@ export async function throughput(sink) {
     const peak = Math.max(...rounds.map((runs) => runs[name].megabytes));
     if (name.startsWith("gulp-bridge")) report(`${name}: peak anonymous MB`, peak, "<= 150");
   }
-  report("events/s over -o export's", ratio("rate", "gulp-bridge", "journalctl -o export"), ">= 0.85");
-  report("events/s over -o json's", ratio("rate", "gulp-bridge", "journalctl -o json"), ">= 2.8");
-  report("CPU over -o export's", ratio("micros", "gulp-bridge", "journalctl -o export"), "<= 2");
-  report("CPU over -o json's", ratio("micros", "gulp-bridge", "journalctl -o json"), "<= 0.6");
+  for (const name of ["gulp-bridge", "gulp-bridge, direct: false"]) {
+    const target = (bound) => (name === "gulp-bridge" ? bound : "");
+    report(`${name}: events/s over -o export's`, ratio("rate", name, "journalctl -o export"), target(">= 0.85"));
+    report(`${name}: events/s over -o json's`, ratio("rate", name, "journalctl -o json"), target(">= 2.8"));
+    report(`${name}: CPU over -o export's`, ratio("micros", name, "journalctl -o export"), target("<= 2"));
+    report(`${name}: CPU over -o json's`, ratio("micros", name, "journalctl -o json"), target("<= 0.6"));
+  }
   report("a JSON file's events/s over the journal's", ratio("rate", "gulp-bridge, JSON file", "gulp-bridge"), ">= 1");
   report("the intake's events/s over the journal's", ratio("rate", "gulp-bridge, intake", "gulp-bridge"), ">= 1");
 
   const bars = Object.keys(contenders)
-    .slice(0, 4)
+    .slice(0, 5)
     .map((name) => ({ name, rate: of(name, "rate"), micros: of(name, "micros") }));
   writeFileSync(join(ROOT, "docs/performance.svg"), chart(bars));
 }

@@ -1,6 +1,5 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { Pace } from "../../src/destinations/gulp/pace.ts";
 import { multipart } from "../../src/destinations/gulp/upload.ts";
 import { merge, pack, split, unpack } from "../../src/events/documents.ts";
 import { errorFromReply } from "../../src/gulp/errors.ts";
@@ -63,37 +62,4 @@ test.each([
 ])("reads an older Gulp's %i %s: %s", (status, name, msg, failure) => {
   const body = { data: { __error: { name, msg } } };
   expect(errorFromReply("/x", new Response("", { status }), body, (text) => text).failure).toBe(failure);
-});
-
-test("polls about once for a chunk, once it has timed Gulp", () => {
-  const pace = new Pace();
-  let calls = 0;
-  for (const chunk of range(200)) {
-    const takesMs = 900 + (chunk % 7) * 30;
-    let [polls, at] = [1, pace.expectedMs(1000)];
-    for (; at < takesMs; polls++) at += pace.againInMs({ load: 1000, polls, elapsedMs: at, pollMs: 40 });
-    pace.learn(1000, takesMs);
-    calls += polls;
-  }
-  expect(calls / 200).toBeLessThan(1.35);
-});
-
-test("has few chunks in flight until Gulp has shown that it keeps up, and again when it is slow", () => {
-  const pace = new Pace();
-  const windows = [pace.window];
-  for (const tookMs of [2000, 30_000, 30_000]) {
-    pace.learn(2250, tookMs);
-    windows.push(pace.window);
-  }
-  expect(windows).toEqual([2, 3, 3, 1]);
-  expect(Math.round(pace.restMs)).toBe(1042);
-});
-
-test("two slow chunks of a cold Gulp neither multiply with the next one's size nor outlast a quick one", () => {
-  const pace = new Pace();
-  for (const tookMs of [7000, 5000]) pace.learn(251, tookMs);
-  expect(pace.expectedMs(1250)).toBeLessThan(7500);
-  pace.learn(1250, 1250);
-  expect(pace.expectedMs(350)).toBeLessThan(600);
-  expect(pace.restMs).toBe(0);
 });

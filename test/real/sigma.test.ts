@@ -1,9 +1,11 @@
 import { expect, test } from "bun:test";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { jsonLines } from "../support/binary.ts";
 import { configFor, TestBridge } from "../support/bridge.ts";
 import { useRealGulp } from "../support/gulp.ts";
-import { writeJournal } from "../support/journal.ts";
+import { generateEntries, writeJournal } from "../support/journal.ts";
+import { FaultProxy } from "../support/proxy.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 const hex = (text) => Buffer.from(text).toString("hex").toUpperCase();
@@ -80,6 +82,12 @@ async function writeLogs() {
   return [{ directory: journal }, { source: "file", paths: [`${files}/*.log`] }];
 }
 
+async function search(gulp, operation_id, rule) {
+  const sigmas = [Bun.YAML.stringify({ id: crypto.randomUUID(), ...rule }, null, 2)];
+  const body = { sigmas, src_ids: [], q_options: { preview_mode: true } };
+  return (await gulp.admin.call("POST", "/query_sigma", { operation_id, ws_id: "test" }, body)).docs;
+}
+
 test("Sigma rules find their event in the journal and in files, and no near miss", async () => {
   const gulp = await useRealGulp();
   const operation_id = await gulp.createOperation();
@@ -91,13 +99,42 @@ test("Sigma rules find their event in the journal and in files, and no near miss
   await gulp.waitForEvents(operation_id, 20);
 
   for (const [title, { finds, ...rule }] of Object.entries(RULES)) {
-    const sigmas = [Bun.YAML.stringify({ title, id: crypto.randomUUID(), ...rule }, null, 2)];
-    const body = { sigmas, src_ids: [], q_options: { preview_mode: true } };
-    const { docs } = await gulp.admin.call("POST", "/query_sigma", { operation_id, ws_id: "test" }, body);
+    const docs = await search(gulp, operation_id, { title, ...rule });
     const found = docs.map((document) => [document["bridge.source"] === "journalctl", document.message]).sort();
     expect({ title, found }).toEqual({
       title,
       found: [false, true].map((fromJournal) => [fromJournal, expect.stringContaining(finds)]),
     });
   }
+});
+
+test("a backlog's later chunks go with less mapping, and are stored and found like the first", async () => {
+  const gulp = await useRealGulp();
+  const [operation, directory] = [await gulp.createOperation(), scratchFolder()];
+  const entries = [...generateEntries({ count: 8000, boots: 1 })];
+  Object.assign(entries[6500], { SYSLOG_IDENTIFIER: "useradd", MESSAGE: SYSLOG.rootAccount[1] });
+  await writeJournal(directory, entries);
+  const proxy = await FaultProxy.start(gulp.url);
+  const isWhole = new Map();
+  proxy.fault = ({ route, body }) => {
+    if (route === "/ingest_raw") isWhole.set(body, body.includes('"user.target.id":{"ecs"'));
+  };
+  const bridge = new TestBridge(
+    configFor(proxy, await gulp.createAccount({ operations: [operation] }), { max_batch_size: 1000 }),
+  );
+  const params = ["--params", JSON.stringify({ directory })];
+  expect(await bridge.cli("ship", "--operation", operation, ...params)).toMatchObject({ status: 0 });
+  const wasWhole = (serial) => [...isWhole].find(([body]) => body.includes(`"extra.SERIAL_i":${serial}}`))[1];
+  expect([wasWhole(100), wasWhole(6499), wasWhole(6500)]).toEqual([true, false, false]);
+
+  const stored = new Map((await gulp.waitForEvents(operation, 8000)).map((event) => [event["extra.SERIAL_i"], event]));
+  const previewed = jsonLines((await bridge.cli("preview", ...params)).stdout);
+  for (const { "@timestamp": _, "bridge.context": __, ...fields } of [
+    ...previewed.slice(0, 200),
+    ...previewed.slice(6400, 6600),
+  ]) {
+    expect(stored.get(fields["extra.SERIAL_i"])).toMatchObject(fields);
+  }
+  const { finds, ...rule } = RULES["ECS names"];
+  expect(await search(gulp, operation, { title: "ECS names", ...rule })).toMatchObject([{ message: finds }]);
 });

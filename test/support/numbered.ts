@@ -53,6 +53,7 @@ export const numbersOf = (documents) => documents.map(numberOf).sort((a, b) => a
 export async function expectExactly(gulp, operation, numbers: number[] | number) {
   const wanted = typeof numbers === "number" ? range(numbers) : numbers;
   const documents = await gulp.waitForEvents(operation, wanted.length, { fields: ["event.original"] });
+  expect(documents.filter((document) => Number.isNaN(numberOf(document)))).toEqual([]);
   expect(numbersOf(documents)).toEqual(wanted);
 }
 

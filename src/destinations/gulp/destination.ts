@@ -4,8 +4,10 @@ import type { Chunk, Destination, Outcome } from "../destination.ts";
 import { mourn, reduce } from "./fallbacks.ts";
 import { FieldLists } from "./field-lists.ts";
 import { Ingest } from "./ingest.ts";
+import { LEAN_FIELDS } from "./mapping.ts";
 import { type AnalystParams, createPayload } from "./plugin-params.ts";
 import type { Requests } from "./requests.ts";
+import { Sources, samplesOf } from "./sources.ts";
 
 const MAX_CHUNK_BYTES = 6 * 2 ** 20;
 /** After both, a task makes sure again that its operation has not been replaced by a namesake. */
@@ -28,6 +30,8 @@ export interface GulpDestinationOptions {
 export function createGulpDestination(options: GulpDestinationOptions): Destination {
   const { gulp, requests, operationId, analyst, maxBatchSize, isOwnOperation } = options;
   const ingest = new Ingest({ gulp, requests, operationId, payload: createPayload(analyst) });
+  const leanPayload = createPayload(analyst, LEAN_FIELDS);
+  const sources = new Sources();
   let checked: { at: number; uses: number; index: Promise<string> } | undefined;
   /** Set after Gulp took a chunk and did not store it: the cheap way would only wait in vain again. */
   let ailing = false;
@@ -53,12 +57,13 @@ export function createGulpDestination(options: GulpDestinationOptions): Destinat
       await gulp.call({ method: "POST", route: "/opensearch_refresh_index", query, signal }).catch(() => {});
       await ingest.diagnose(samples, signal);
     },
-    () => ingest.pace.restMs > 0,
+    () => ingest.limits.restMs > 0,
   );
 
-  async function attempt(chunk: Chunk, signal: AbortSignal): Promise<Outcome> {
+  async function attempt(chunk: Chunk, isLean: boolean, signal: AbortSignal): Promise<Outcome> {
     await checkOperation(signal);
-    if (!chunk.suspect && !ailing && (await ingest.confirm(chunk, signal))) return { kind: "stored" };
+    if (!chunk.suspect && !ailing && (await ingest.confirm(chunk, signal, isLean ? leanPayload : undefined)))
+      return { kind: "stored" };
     const outcome = await ingest.diagnose(chunk, signal);
     ailing = outcome.kind === "retry";
     return outcome;
@@ -76,11 +81,15 @@ export function createGulpDestination(options: GulpDestinationOptions): Destinat
 
   return {
     get limits() {
-      return { events: maxBatchSize, bytes: MAX_CHUNK_BYTES, window: ingest.pace.window, restMs: ingest.pace.restMs };
+      return { events: maxBatchSize, bytes: MAX_CHUNK_BYTES, ...ingest.limits };
     },
     async send(chunk, signal) {
-      const outcome = await attempt(chunk, signal).catch(outcomeOf);
-      if (outcome.kind === "stored" && chunk.novel) fieldLists.note(chunk);
+      const samples = chunk.novel ? samplesOf(chunk) : new Map<string, string>();
+      const outcome = await attempt(chunk, !sources.needsWholeMapping(chunk, samples), signal).catch(outcomeOf);
+      if (outcome.kind === "stored") {
+        sources.stored(samples);
+        fieldLists.note(samples);
+      }
       return outcome;
     },
     reduce,

@@ -1,13 +1,12 @@
-import { type Documents, NEWLINE, pack } from "../../events/documents.ts";
+import { type Documents, pack } from "../../events/documents.ts";
 import { Bell } from "../../system/wait.ts";
+import { MAX_SOURCES } from "./sources.ts";
 
 const FIRST_INTERVAL_MS = 15_000;
 const MAX_INTERVAL_MS = 600_000;
 /** Lets the fields that come with a burst of events share one update. */
 const SETTLE_MS = 2000;
 const SLOW_DELAY_MS = 20_000;
-const MAX_SOURCES = 1000;
-const HEAD = /^\{"bridge.context":"(?:[^"\\]|\\.)*","bridge.source":"(?:[^"\\]|\\.)*"/;
 
 /**
  * Keeps the fields that Gulp offers the analyst for each source up to date. Gulp rereads the sources of a chunk with
@@ -26,16 +25,12 @@ export class FieldLists {
     private readonly isGulpSlow: () => boolean,
   ) {}
 
-  /** Takes note of stored documents that may have new fields. */
-  note({ bytes }: Documents): void {
-    let head = Buffer.alloc(0);
-    for (let start = 0, end = 0; start < bytes.length && this.#samples.size < MAX_SOURCES; start = end + 1) {
-      end = bytes.indexOf(NEWLINE, start);
-      if (head.length > 0 && head.compare(bytes, start, Math.min(end, start + head.length)) === 0) continue;
-      const document = bytes.toString("utf8", start, end);
-      const opening = HEAD.exec(document)?.[0] ?? "";
-      head = Buffer.from(opening);
-      if (document.length < (this.#samples.get(opening)?.length ?? Infinity)) this.#samples.set(opening, document);
+  /** Takes note of stored documents whose sources may have new fields. */
+  note(samples: Map<string, string>): void {
+    for (const [opening, document] of samples) {
+      const known = this.#samples.get(opening);
+      if (known ? document.length < known.length : this.#samples.size < MAX_SOURCES)
+        this.#samples.set(opening, document);
     }
   }
 

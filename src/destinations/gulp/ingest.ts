@@ -5,6 +5,7 @@ import { failureOf, GulpError } from "../../gulp/errors.ts";
 import { release } from "../../system/memory.ts";
 import { Bell, backoff, sleep } from "../../system/wait.ts";
 import type { Outcome } from "../destination.ts";
+import { Line, type Place } from "./line.ts";
 import { costOf, Pace } from "./pace.ts";
 import type { Requests } from "./requests.ts";
 import { multipart } from "./upload.ts";
@@ -13,6 +14,8 @@ import { multipart } from "./upload.ts";
 const LAST_PATIENCE_MS = 60_000;
 
 const CONVERSION_TRIES = 3;
+/** Each holds two more copies of its chunk, which on a slow link would add up. */
+const MAX_UPLOADS = 2;
 
 const record = z.object({
   status: z.string(),
@@ -25,11 +28,10 @@ type RequestRecord = z.output<typeof record>;
 
 const storedIn = ({ data }: RequestRecord) => data.records_ingested + data.records_skipped;
 
-interface Sent {
-  id: string;
-  count: number;
+interface Upload {
+  documents: Documents;
+  payload: IngestOptions["payload"];
   last: boolean;
-  load: number;
 }
 
 export interface IngestOptions {
@@ -41,26 +43,32 @@ export interface IngestOptions {
 
 /** Uploads chunks to one operation, and waits until Gulp's counters show them in the index. */
 export class Ingest {
-  readonly pace = new Pace();
-  /** The cost of the chunks in flight. */
-  #load = 0;
-  readonly #landings = new Bell();
+  readonly #pace = new Pace();
+  readonly #line = new Line(this.#pace);
+  readonly #uploadEnded = new Bell();
+  #uploads = 0;
 
   constructor(private readonly options: IngestOptions) {}
 
+  /** How soon Gulp should get more. */
+  get limits() {
+    return { window: this.#line.window, spacingMs: this.#line.spacingMs, restMs: this.#pace.restMs };
+  }
+
   /** The cheap way. False does not say why: every failure leaves the counters at 0. */
-  async confirm(documents: Documents, signal: AbortSignal): Promise<boolean> {
-    const result = await this.#request(documents, false, signal);
+  async confirm(documents: Documents, signal: AbortSignal, payload = this.options.payload): Promise<boolean> {
+    const result = await this.#request({ documents, payload, last: false }, signal);
     return result !== undefined && storedIn(result) >= documents.count;
   }
 
   /** With `last=true`, which costs more, but makes Gulp say what went wrong and update its lists of fields. */
   async diagnose(documents: Documents, signal: AbortSignal): Promise<Outcome> {
-    let result = await this.#request(documents, true, signal);
+    const upload = { documents, payload: this.options.payload, last: true };
+    let result = await this.#request(upload, signal);
     // A worker that cannot reach its database fails to convert documents too, and those deserve all their fields.
     for (let tries = 1; tries < CONVERSION_TRIES && result?.data.records_failed; tries++) {
       await sleep(backoff(tries, { firstMs: 1000 }), signal);
-      result = await this.#request(documents, true, signal);
+      result = await this.#request(upload, signal);
     }
     if (!result) return { kind: "retry", reason: "Gulp accepted a batch and never started on it" };
     if (storedIn(result) >= documents.count) return { kind: "stored" };
@@ -79,29 +87,29 @@ export class Ingest {
     return { kind: "retry", reason: `Gulp cannot write to OpenSearch (${cause})` };
   }
 
-  async #request(documents: Documents, last: boolean, signal: AbortSignal): Promise<RequestRecord | undefined> {
+  async #request(upload: Upload, signal: AbortSignal): Promise<RequestRecord | undefined> {
     const { requests } = this.options;
+    while (this.#uploads >= MAX_UPLOADS) await this.#uploadEnded.wait();
+    signal.throwIfAborted();
     const id = requests.open();
-    this.#load += costOf(documents.count);
-    // Gulp works in about the order of arrival, so the chunks ahead of this one decide when it is due.
-    const load = this.#load;
     try {
-      await this.#upload(id, documents, last, signal);
-      const result = await this.#await({ id, count: documents.count, last, load }, signal);
+      await this.#upload(id, upload, signal);
+      // One with `last=true` waits for the index's refresh, and must not hold back the others.
+      const line = upload.last ? new Line(this.#pace) : this.#line;
+      const place = line.join(costOf(upload.documents.count), performance.now());
+      const result = await this.#await(id, upload, line, place, signal).finally(() => line.leave(place));
       if (result?.status === "ongoing") await requests.close(id, signal);
       else if (result) requests.forget(id);
       return result;
     } finally {
-      // After the next chunk has taken this one's place, if there is one.
-      setImmediate(() => this.#landings.ring());
-      this.#load -= costOf(documents.count);
       requests.abandon(id);
     }
   }
 
-  async #upload(id: string, documents: Documents, last: boolean, signal: AbortSignal): Promise<void> {
-    const { gulp, requests, operationId, payload } = this.options;
+  async #upload(id: string, { documents, payload, last }: Upload, signal: AbortSignal): Promise<void> {
+    const { gulp, requests, operationId } = this.options;
     const upload = multipart(payload(documents.count), documents);
+    this.#uploads++;
     try {
       await gulp.call({
         method: "POST",
@@ -115,39 +123,36 @@ export class Ingest {
       throw error;
     } finally {
       release(upload.bytes);
+      this.#uploads--;
+      this.#uploadEnded.ring();
     }
   }
 
   /** Polls until the request has done what it will. Undefined if Gulp has no record of it. */
-  async #await({ id, count, last, load }: Sent, signal: AbortSignal): Promise<RequestRecord | undefined> {
-    const { pace } = this;
-    const sentAt = performance.now();
-    const elapsed = () => performance.now() - sentAt;
-    // The most that it has shared Gulp with. Each chunk that lands brings its own answer nearer.
-    let peak = this.#load;
-    const dueIn = () => pace.expectedMs(Math.min(load, this.#load)) - elapsed();
-    while (dueIn() >= 1 && !signal.aborted) {
-      await this.#landings.wait(signal, dueIn());
-      peak = Math.max(peak, this.#load);
-    }
-    for (let polls = 1; ; polls++) {
-      const polledAt = elapsed();
+  async #await(id: string, { documents, last }: Upload, line: Line, place: Place, signal: AbortSignal) {
+    const pace = this.#pace;
+    await line.untilDue(place, signal);
+    const turn = line.turnOf(place);
+    // Gulp may work on the next chunk beside this one.
+    const load = () => place.cost + Math.min(place.cost, line.behind(place));
+    for (;;) {
+      const polledAt = performance.now();
       const result = await this.#poll(id, signal);
-      const pollMs = elapsed() - polledAt;
-      peak = Math.max(peak, this.#load);
+      const now = performance.now();
+      const [pollMs, elapsedMs] = [now - polledAt, now - turn];
+      line.polled(place);
       // With `last=true` a new document waits for the index's refresh, which says nothing of Gulp's speed.
-      if (result && storedIn(result) >= count && !(last && result.data.records_ingested > 0)) {
-        const age = this.#ageOf(result) ?? pollMs + (polls === 1 ? polledAt / 4 : 0);
-        pace.learn(peak, Math.min(Math.max(elapsed() - age, 0), elapsed()));
+      if (result && storedIn(result) >= documents.count && !(last && result.data.records_ingested > 0)) {
+        const age = this.#ageOf(result) ?? pollMs + (place.polls === 1 ? (polledAt - turn) / 4 : 0);
+        line.land(place, now - Math.max(age, 0));
       }
       const ended = result && (result.status !== "ongoing" || (!last && storedIn(result) > 0));
       // A slow poll shows a busy Gulp, which a second copy of the chunk would not help.
-      const patience = pace.patienceMs(peak) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
-      if (ended || polledAt > patience) return result;
-      await sleep(
-        Math.min(pace.againInMs({ load, polls, elapsedMs: elapsed(), pollMs }), patience - polledAt + 1),
-        signal,
-      );
+      const patience = pace.patienceMs(load()) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
+      const left = turn + patience - polledAt;
+      if (ended || left < 0) return result;
+      const again = pace.againInMs({ load: load(), polls: place.polls, elapsedMs, pollMs });
+      await sleep(Math.min(Math.max(again, line.intervalMs(place)), left + 1), signal);
     }
   }
 

@@ -60,9 +60,14 @@ const OWN_TEXT = [...OWN_FIELDS].filter(([name, type]) => type === "keyword" && 
 const OWN_NAMES = [...ECS_FIELDS.keys(), ...OWN_TEXT.map(([name]) => name)].filter((name) => !BUILT_IN.has(name));
 
 /** The `fields` of the mapping that goes with every chunk. Gulp translates a Sigma rule's names through it. */
-export const MAPPING_FIELDS: Record<string, MappingField> = {
+export const LEAN_FIELDS: Record<string, MappingField> = {
   "bridge.context": { is_gulp_type: "context_name" },
   "bridge.source": { is_gulp_type: "source_name" },
   ...Object.fromEntries(Object.entries(SIGMA_NAMES).map(([name, ecs]) => [name, { ecs }])),
+};
+
+/** With these a rule can also use the documents' own names. Gulp spends time on each that a document has. */
+export const MAPPING_FIELDS: Record<string, MappingField> = {
+  ...LEAN_FIELDS,
   ...Object.fromEntries(OWN_NAMES.map((name) => [name, { ecs: name }])),
 };

@@ -1,9 +1,9 @@
 /** A chunk costs Gulp as much as this many documents, besides its own. */
 const CHUNK_COST = 250;
 const SAMPLES = 8;
-const MARGIN = 1.05;
+/** A slow Gulp's times vary more, and an early poll hurts it more than a late one hurts anybody. */
+const MARGIN = { usual: 1.05, slow: 1.6 };
 const RECOVERY = 1.4;
-const WINDOW = { slow: 1, untimed: 2, full: 3 };
 
 /** In milliseconds for each unit of cost. Two idle cores take about 1. */
 const USUAL = 1;
@@ -11,6 +11,7 @@ const BUSY = 2;
 const SLOW = 5;
 const UNTIMED_PATIENCE = 20;
 const MIN_PATIENCE_MS = 3000;
+const BUSY_POLL_MS = 100;
 const MAX_REST_MS = 10_000;
 const MAX_POLL_INTERVAL_MS = 10_000;
 
@@ -29,7 +30,7 @@ function scaled(sample: Sample, load: number): number {
 
 /**
  * Learns how long Gulp takes for a chunk, so that one poll is mostly enough: each costs Gulp's only API process as much
- * as fifty documents. `load` is the cost of all the chunks in flight, which share Gulp's time.
+ * as fifty documents. `load` is a cost, as `costOf` gives it.
  */
 export class Pace {
   #samples: Sample[] = [];
@@ -44,11 +45,8 @@ export class Pace {
     return Math.min(second, RECOVERY * (all.at(-1) ?? 0));
   }
 
-  /** More chunks at once help only a Gulp that keeps up. */
-  get window(): number {
-    const latest = this.#samples.slice(-2);
-    const isSlow = latest.length === 2 && latest.every(({ load, tookMs }) => tookMs > SLOW * load);
-    return latest.length === 0 ? WINDOW.untimed : isSlow ? WINDOW.slow : WINDOW.full;
+  get isTimed(): boolean {
+    return this.#samples.length > 0;
   }
 
   /** Hosts that each keep one small chunk in flight are enough to swamp Gulp, so a slow one gets a pause. */
@@ -58,12 +56,12 @@ export class Pace {
 
   /** When to poll first. */
   expectedMs(load: number): number {
-    return this.#typicalMs(load) * MARGIN;
+    return this.#typicalMs(load) * (this.restMs > 0 ? MARGIN.slow : MARGIN.usual);
   }
 
-  /** How long until the next poll. An untimed Gulp that is not done at the second is taken to be a usual one. */
+  /** How long until the next poll. An untimed Gulp that is busy, or not done at the second, is taken to be a usual one. */
   againInMs({ load, polls, elapsedMs, pollMs }: Record<"load" | "polls" | "elapsedMs" | "pollMs", number>): number {
-    const guess = this.#samples.length === 0 && polls > 1 ? USUAL * load - elapsedMs : 0;
+    const guess = !this.isTimed && (polls > 1 || pollMs > BUSY_POLL_MS) ? USUAL * load - elapsedMs : 0;
     return Math.min(MAX_POLL_INTERVAL_MS, Math.max(5, 3 * pollMs, elapsedMs * 0.3, guess));
   }
 

@@ -33,8 +33,8 @@ function analystFields({ mapping_parameters }: AnalystParams) {
 }
 
 /** Gives the JSON part of an upload of `count` documents. Gulp's counters move only if it is told that count. */
-export function createPayload(analyst: AnalystParams): (count: number) => string {
-  const fields = { ...MAPPING_FIELDS, ...Object.fromEntries(analystFields(analyst)) };
+export function createPayload(analyst: AnalystParams, own = MAPPING_FIELDS): (count: number) => string {
+  const fields = { ...own, ...Object.fromEntries(analystFields(analyst)) };
   const constant = JSON.stringify({
     mapping_parameters: {
       mapping_id: "bridge",

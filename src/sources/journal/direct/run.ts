@@ -8,7 +8,7 @@ import type { Trail } from "../trail.ts";
 import { Unusual } from "./objects.ts";
 import { OpenFile } from "./open-file.ts";
 
-const PER_READ = { entries: 256, bytes: 256 * 1024 };
+const PER_READ = { entries: 250, bytes: 256 * 1024 };
 const MAX_OPEN_FILES = 16;
 
 /** A file with unread entries. It is opened when it is needed. */
