@@ -4,6 +4,7 @@ import { serveApi } from "../control/api.ts";
 import { metricsRoute, serveMetrics } from "../control/metrics-route.ts";
 import { Registration } from "../control/registration.ts";
 import { messageOf } from "../system/errors.ts";
+import { shrinkWhenIdle } from "../system/idle.ts";
 import type { Log } from "../system/log.ts";
 import { Bell } from "../system/wait.ts";
 import { describeBridge, type Health } from "../tasks/health.ts";
@@ -73,6 +74,7 @@ export async function runBridge({ config, log, signal, onReady }: BridgeOptions)
 
     const loops = [local, registration, env.upstream?.requests, gulp && new Reports(manager, gulp)];
     for (const loop of loops) if (loop) jobs.push(loop.run(running).catch((error) => fault.abort(error)));
+    jobs.push(shrinkWhenIdle(log, running));
     log.info(control ? `listening on ${control.host} port ${control.port}` : "running without a control port");
     onReady(health);
     await new Bell().wait(running);
