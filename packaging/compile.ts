@@ -7,7 +7,6 @@ const FLAGS = [
   "--compile",
   "--splitting",
   "--format=esm",
-  "--bytecode",
   "--minify",
   // Drops the runtime's unused APIs and locales, which are nearly half of the file.
   "--trim",
@@ -19,8 +18,15 @@ const FLAGS = [
   "--no-compile-autoload-bunfig",
 ];
 
-/** Builds the executable. Tests, `npm start` and the package all come through here, so they run the same form. */
-export async function compile(outfile: string, moreFlags: string[] = []): Promise<void> {
+export const FORMS = {
+  /** Compiled ahead of time, it takes a third less CPU. Bun can do that only for the architecture that it runs on. */
+  native: ["--aot", "--aot-harden=bounds-checks"],
+  /** For the runtime's JIT. It builds in two seconds rather than ten. */
+  bytecode: ["--bytecode"],
+};
+
+/** Builds the executable. Tests and the package both come through here, so they run the same form. */
+export async function compile(outfile: string, moreFlags: string[] = FORMS.native): Promise<void> {
   const build = $`${process.execPath} build src/cli/main.ts ${FLAGS} ${moreFlags} --outfile ${outfile}`;
   const { exitCode, stderr } = await build.cwd(ROOT).quiet().nothrow();
   if (exitCode !== 0) throw new Error(`the build failed:\n${stderr}`);

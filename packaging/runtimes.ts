@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { $ } from "bun";
-import { ROOT } from "./compile.ts";
+import { FORMS, ROOT } from "./compile.ts";
 
 /** Debian's names, with those of npm's package and of Bun's target. The x64 runtime needs SSE4.2, but no AVX. */
 export const ARCHITECTURES = {
@@ -41,6 +41,7 @@ async function fetchRuntime(arch: Architecture): Promise<string> {
 
 /** The flags that make `compile` build for `arch`. */
 export async function targetFlags(arch: Architecture): Promise<string[]> {
-  const runtime = arch === NATIVE && process.platform === "linux" ? process.execPath : await fetchRuntime(arch);
-  return [`--target=bun-linux-${ARCHITECTURES[arch].cpu}`, `--compile-executable-path=${runtime}`];
+  if (arch === NATIVE && process.platform === "linux") return FORMS.native;
+  const runtime = await fetchRuntime(arch);
+  return [...FORMS.bytecode, `--target=bun-linux-${ARCHITECTURES[arch].cpu}`, `--compile-executable-path=${runtime}`];
 }

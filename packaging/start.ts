@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { createProgram } from "../src/cli/program.ts";
 import { findConfig } from "../src/config/load.ts";
-import { compile, ROOT } from "./compile.ts";
+import { compile, FORMS, ROOT } from "./compile.ts";
 
 /** What `npm start` runs, unless its arguments name a command themselves. */
 function defaultCommand(args: string[]): string[] {
@@ -11,8 +11,8 @@ function defaultCommand(args: string[]): string[] {
   return [isNamed || findConfig(undefined) || process.env.GULP_BRIDGE_URL_SERVER ? "run" : "demo"];
 }
 
-const binary = join(ROOT, "dist/gulp-bridge");
+const binary = join(ROOT, "dist/start/gulp-bridge");
 const args = process.argv.slice(2);
-await compile(binary);
+await compile(binary, FORMS.bytecode);
 // The bridge takes this process's place, so it gets the signals and gives the exit status.
 process.execve(binary, [binary, ...defaultCommand(args), ...args], process.env);

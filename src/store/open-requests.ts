@@ -1,20 +1,27 @@
-import { eq } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { type Db, unsynced } from "./database.ts";
 import { openRequests } from "./schema.ts";
 
 /** The requests that may be `ongoing` in Gulp, kept so that the next run can close those of a crashed one. */
 export class OpenRequests {
-  constructor(private readonly db: Db) {}
+  readonly #insert;
+  readonly #delete;
+
+  constructor(private readonly db: Db) {
+    const [id, sentAt] = [sql.placeholder("id"), sql.placeholder("sentAt")];
+    this.#insert = db.insert(openRequests).values({ id, sentAt }).prepare();
+    this.#delete = db.delete(openRequests).where(eq(openRequests.id, id)).prepare();
+  }
 
   all() {
     return this.db.select().from(openRequests).all();
   }
 
   add(id: string): void {
-    this.db.insert(openRequests).values({ id, sentAt: Date.now() }).run();
+    this.#insert.run({ id, sentAt: Date.now() });
   }
 
   remove(id: string): void {
-    unsynced(this.db, () => this.db.delete(openRequests).where(eq(openRequests.id, id)).run());
+    unsynced(this.db, () => this.#delete.run({ id }));
   }
 }

@@ -25,6 +25,7 @@ export class Pump {
   /** Those before it, which wait for their compression or for the disk. */
   readonly #closed: Held[] = [];
   #compression: Promise<void> | undefined;
+  #expectedBytes = 0;
   /** Of a batch that was dropped. */
   #novel = false;
   #timer: { dueAt: number; handle: Timer } | undefined;
@@ -90,7 +91,7 @@ export class Pump {
 
   #take(batch: Batch): void {
     const { batchSize, flushIntervalMs } = this.options;
-    this.#open = this.#add(this.#open ?? new Held(this.#compression ? MAX_BATCH_BYTES : 0), batch);
+    this.#open = this.#add(this.#open ?? new Held(this.#expectedBytes), batch);
     const isBatch = this.#open.documents.count >= batchSize;
     this.#commitWithin(Math.min(isBatch ? LINGER_MS : Infinity, flushIntervalMs));
   }
@@ -113,6 +114,7 @@ export class Pump {
     await this.#compression;
     const full = this.#close();
     if (!full) return;
+    this.#expectedBytes = Math.min(Math.ceil(full.documents.bytes.length * 1.15), MAX_BATCH_BYTES);
     const store = (compressed?: Buffer) => {
       full.compressed = compressed;
       this.#compression = undefined;
@@ -122,6 +124,7 @@ export class Pump {
   }
 
   #commit(): void {
+    this.#expectedBytes = 0;
     this.#close();
     this.#store();
   }
