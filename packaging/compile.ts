@@ -20,7 +20,7 @@ const FLAGS = [
 
 export const FORMS = {
   /** Compiled ahead of time, it takes a third less CPU. Bun can do that only for the architecture that it runs on. */
-  native: ["--aot", "--aot-harden=bounds-checks"],
+  native: ["--aot"],
   /** For the runtime's JIT. It builds in two seconds rather than ten. */
   bytecode: ["--bytecode"],
 };

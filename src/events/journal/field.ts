@@ -2,27 +2,24 @@ import { isUtf8 } from "node:buffer";
 import { Page } from "../page.ts";
 
 /** The fields that are looked up for every entry. An entry keeps the first of each at hand. */
-const INDEXED = [
-  "__CURSOR",
-  "__REALTIME_TIMESTAMP",
-  "MESSAGE",
-  "MESSAGE_ID",
-  "SYSLOG_IDENTIFIER",
-  "CONTAINER_ID_FULL",
-  "CONTAINER_PARTIAL_MESSAGE",
-  "_BOOT_ID",
-  "_PID",
-  "_UID",
-  "_EXE",
-  "_COMM",
-  "_TRANSPORT",
-  "_SYSTEMD_UNIT",
-] as const;
+export const SLOT = {
+  __CURSOR: 0,
+  __REALTIME_TIMESTAMP: 1,
+  MESSAGE: 2,
+  MESSAGE_ID: 3,
+  SYSLOG_IDENTIFIER: 4,
+  CONTAINER_ID_FULL: 5,
+  CONTAINER_PARTIAL_MESSAGE: 6,
+  _BOOT_ID: 7,
+  _PID: 8,
+  _UID: 9,
+  _EXE: 10,
+  _COMM: 11,
+  _TRANSPORT: 12,
+  _SYSTEMD_UNIT: 13,
+} as const;
 
-export const SLOT = Object.fromEntries(INDEXED.map((name, slot) => [name, slot])) as Record<
-  (typeof INDEXED)[number],
-  number
->;
+const INDEXED = Object.keys(SLOT);
 
 /** A field's name. A parser gives the fields of one name the same object. */
 export class Name {
@@ -34,7 +31,7 @@ export class Name {
   memo: unknown;
 
   constructor(readonly text: string) {
-    this.slot = (INDEXED as readonly string[]).indexOf(text);
+    this.slot = INDEXED.indexOf(text);
     this.isAddress = text.startsWith("__");
   }
 }

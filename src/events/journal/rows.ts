@@ -18,6 +18,8 @@ export class Row {
   readonly #pieces: Piece[];
   /** By the id of a naming: whether the row has it. */
   readonly #names: Uint8Array;
+  readonly #homes = new Set<string>();
+  readonly #extras = new Set<string>();
   readonly #variants = new Map<string, Buffer>();
 
   private constructor(pieces: Piece[], hasFullId: boolean) {
@@ -26,6 +28,8 @@ export class Row {
     this.#pieces = pieces.map((piece) => (hasFullId && isShortId(piece) ? { ...piece, json: undefined } : piece));
     this.#names = new Uint8Array(Math.max(0, ...pieces.map(({ naming }) => naming.id + 1)));
     for (const { naming } of pieces) this.#names[naming.id] = 1;
+    for (const { json, home, naming } of this.#pieces)
+      if (json) (home ? this.#homes : this.#extras).add(home ?? naming.text);
     this.hasShortId = !hasFullId && pieces.some(isShortId);
     this.json = Buffer.concat(this.#pieces.flatMap((piece) => piece.json ?? []));
   }
@@ -44,11 +48,9 @@ export class Row {
 
   /** Its fields but for those that a meaning takes. Undefined where the two have an `extra` of one name. */
   jsonBeside({ fields, extra }: Findings): Buffer | undefined {
+    for (const name in extra) if (this.#extras.has(name) && extra[name] !== undefined) return undefined;
     let taken = "";
-    for (const { json, home, naming } of this.#pieces) {
-      if (json && !home && extra?.[naming.text] !== undefined) return undefined;
-      if (json && home && fields[home] !== undefined) taken += home;
-    }
+    for (const name in fields) if (this.#homes.has(name) && fields[name] !== undefined) taken += name;
     if (!taken) return this.json;
     if (this.#variants.size > MAX_VARIANTS) this.#variants.clear();
     const left = ({ json, home, rest }: Piece) => (json && home && fields[home] !== undefined ? rest : json) ?? [];
