@@ -1,4 +1,4 @@
-/** Bytes with a view of them, through which they can be read and copied a word at a time. */
+/** Bytes with a view of them, through which they can be read a word at a time. */
 export class Page {
   readonly view: DataView;
 
@@ -9,22 +9,6 @@ export class Page {
   static of(text: string): Page {
     return new Page(Buffer.from(text));
   }
-}
-
-/**
- * Copies printable ASCII, and gives where it ends in `to`. For a few dozen bytes this beats the runtime's own copy.
- * Eight such bytes are never a NaN, whose bits would not survive.
- */
-export function copyAscii(from: DataView, start: number, end: number, to: DataView, at: number): number {
-  const length = end - start;
-  if (length < 8) {
-    for (let index = 0; index < length; index++) to.setUint8(at + index, from.getUint8(start + index));
-  } else {
-    for (let index = 0; index < length - 8; index += 8)
-      to.setFloat64(at + index, from.getFloat64(start + index, true), true);
-    to.setFloat64(at + length - 8, from.getFloat64(end - 8, true), true);
-  }
-  return at + length;
 }
 
 /** Writes a whole number that is not negative, and gives where it ends. */

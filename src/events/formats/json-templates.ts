@@ -3,7 +3,6 @@ import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import { enrich } from "../enrich.ts";
 import type { Fields } from "../event.ts";
 import { isStorableTime } from "../identity.ts";
-import { Page } from "../page.ts";
 import { flatten, liftFields } from "../structured.ts";
 import { looksTyped } from "../values.ts";
 import { dialectOf, parseJson } from "./json.ts";
@@ -54,7 +53,7 @@ export class JsonTemplates {
   readonly #templates: Template[] = [];
   readonly #claims = new Map<string, Claim>();
   readonly #codes = new Map<string | undefined, Buffer>();
-  readonly #scratch = new Page(Buffer.allocUnsafe(MAX_LINE_LENGTH));
+  readonly #scratch = Buffer.allocUnsafe(MAX_LINE_LENGTH);
   readonly #setting: Setting;
   readonly #context: SlotContext;
   readonly #opening: Buffer;
@@ -100,7 +99,7 @@ export class JsonTemplates {
   write(out: DocumentBuffer, time: string, sequence: number, lineNumber?: number): void {
     const { places, message } = this.#template as Template;
     const [scratch, values, pieces] = [this.#scratch, this.#values, this.#pieces];
-    const length = scratch.bytes.write(values[0] as string);
+    const length = scratch.write(values[0] as string);
     const code = this.#codeOf(this.#program);
     let size = FIXED_BYTES + this.#opening.length + this.#fixed.length + code.length + length * 7;
     for (let at = 0; at < places.length; at++) size += pieces[at]?.bytes.length ?? 0;

@@ -2,7 +2,6 @@ import { remember } from "../columns.ts";
 import type { DocumentBuffer } from "../document-buffer.ts";
 import { type Encoder, SEARCHABLE_LENGTH } from "../encoder.ts";
 import type { Findings } from "../event.ts";
-import { Page } from "../page.ts";
 import { looksTyped } from "../values.ts";
 import type { Entry } from "./entry.ts";
 import { journalEvent, programOf } from "./event.ts";
@@ -12,8 +11,8 @@ import { createMeanings } from "./meanings.ts";
 import { type Piece, Pieces } from "./pieces.ts";
 import { Row } from "./rows.ts";
 
-const ORIGINAL = Page.of('000","event.original":"{\\"__CURSOR\\":\\"');
-const SEQUENCE = Page.of('\\"}","event.sequence":');
+const ORIGINAL = Buffer.from('000","event.original":"{\\"__CURSOR\\":\\"');
+const SEQUENCE = Buffer.from('\\"}","event.sequence":');
 /** More than these, the names around a message and a sequence number take. */
 const FIXED_BYTES = 256;
 
@@ -43,7 +42,7 @@ export function createEntryEncoder(
   let hasEncodedText = false;
 
   function copy({ page, start, end, has }: Field, backslashes: number): void {
-    out.ascii(page, start, end, has & HAS.escape ? backslashes : 0);
+    out.ascii(page.bytes, start, end, has & HAS.escape ? backslashes : 0);
   }
 
   function rowOf({ common }: Entry): Row | null {
@@ -77,7 +76,7 @@ export function createEntryEncoder(
       const { original, naming } = pieces[at] as Piece;
       if (original) out.bytes(original);
       else {
-        out.token(at === 0 ? ORIGINAL : naming.opening);
+        out.bytes(at === 0 ? ORIGINAL : naming.opening);
         copy(own[at] as Field, 3);
       }
       if (at === commonAt - 1) out.bytes(row.original);
@@ -96,7 +95,7 @@ export function createEntryEncoder(
       out.bytes(json);
       if (!closing) continue;
       copy(entry.own[at] as Field, 0);
-      out.token(closing);
+      out.bytes(closing);
     }
   }
 
@@ -104,7 +103,7 @@ export function createEntryEncoder(
     // The encoder sees the first, and so learns that the source has these fields.
     const isOrdinary = field?.isPlain && field.has & HAS.space && message.length <= SEARCHABLE_LENGTH;
     if (isOrdinary && hasEncodedText && !looksTyped(message)) {
-      out.message(field.page, field.start, field.end, field.has & HAS.escape ? 1 : 0, true);
+      out.message(field.page.bytes, field.start, field.end, field.has & HAS.escape ? 1 : 0, true);
     } else {
       out.text(encoder.fragment(source, { fields: { message } }));
       hasEncodedText ||= message.includes(" ");
@@ -134,7 +133,7 @@ export function createEntryEncoder(
     out.bytes(opening);
     copy(time, 0);
     writeOriginal(entry, row);
-    out.token(SEQUENCE);
+    out.bytes(SEQUENCE);
     out.number(sequence);
     out.bytes(row.code.json);
     writeMessage(messageField, message);

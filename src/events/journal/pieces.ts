@@ -1,6 +1,5 @@
 import type { Encoder } from "../encoder.ts";
 import type { Fields } from "../event.ts";
-import { Page } from "../page.ts";
 import { looksTyped } from "../values.ts";
 import { type Field, HAS, type Name } from "./field.ts";
 import { isPlaced, isRedundant, mapField } from "./homes.ts";
@@ -17,7 +16,7 @@ export interface Naming {
   /** Counts from 0. */
   id: number;
   /** What leads up to the value within `event.original`. */
-  opening: Page;
+  opening: Buffer;
   isPlaced: boolean;
   /** The last document that had it. */
   document: number;
@@ -33,7 +32,7 @@ export interface Piece {
   /** Its fields, or in a frame what comes before the value. Undefined if it has none. */
   json: Buffer | undefined;
   /** In a frame: what comes after the value. */
-  closing: Page | undefined;
+  closing: Buffer | undefined;
   /** The name that a message's meaning may take from it, and the fields that are left then. */
   home: string | undefined;
   rest: Buffer | undefined;
@@ -77,7 +76,7 @@ export class Pieces {
   #name(name: Name): Naming | undefined {
     let naming = this.#namings.get(name.text);
     if (!naming && this.#namings.size < MAX_NAMES) {
-      const opening = Page.of(isRedundant(name.text) ? "" : `\\",\\"${name.text}\\":\\"`);
+      const opening = Buffer.from(isRedundant(name.text) ? "" : `\\",\\"${name.text}\\":\\"`);
       naming = {
         text: name.text,
         id: this.#namings.size,
@@ -100,7 +99,7 @@ export class Pieces {
     if (typeof value !== "string" || value.length > 8 * MAX_VALUE_LENGTH) return null;
     // As it stands within a string, within the JSON that `event.original` holds as a string.
     const escaped = JSON.stringify(JSON.stringify(value)).slice(3, -3);
-    const original = Buffer.from(isRedundant(name) ? "" : naming.opening.bytes + escaped);
+    const original = Buffer.from(isRedundant(name) ? "" : naming.opening + escaped);
     const { fields, extra } = naming.isPlaced ? { fields: {}, extra: undefined } : mapField(name, value);
     const [home, ...others] = Object.keys(fields);
     const json = home || extra ? this.#fragment(fields, extra) : undefined;
@@ -115,7 +114,7 @@ export class Pieces {
     if (!isRedundant(field.name)) piece.original = undefined;
     if (!piece.json) return piece;
     const at = piece.json.lastIndexOf(field.value);
-    piece.closing = new Page(piece.json.subarray(at + field.value.length));
+    piece.closing = piece.json.subarray(at + field.value.length);
     piece.json = piece.json.subarray(0, at);
     return piece;
   }

@@ -2,7 +2,7 @@ import { Cursor } from "../../../events/journal/cursor.ts";
 import type { Entry } from "../../../events/journal/entry.ts";
 import { Field, HAS, Name } from "../../../events/journal/field.ts";
 import type { Names } from "../../../events/journal/names.ts";
-import { copyAscii, Page, writeDecimal } from "../../../events/page.ts";
+import { Page, writeDecimal } from "../../../events/page.ts";
 import { Unusual, uint64 } from "./objects.ts";
 import { fieldOf } from "./values.ts";
 
@@ -12,12 +12,12 @@ export const ENTRY = { number: 16, time: 24, monotonic: 32, boot: 40, checksum: 
 const PAGE_BYTES = 32 * 1024;
 const MAX_ADDRESS_BYTES = 256;
 const HEX_DIGITS = Buffer.from("0123456789abcdef");
-const [TIME_KEY, CHECKSUM_KEY] = [Page.of(";t="), Page.of(";x=")];
+const [TIME_KEY, CHECKSUM_KEY] = [Buffer.from(";t="), Buffer.from(";x=")];
 
 interface Boot {
   words: number[];
   /** Its part of a cursor. */
-  text: Page;
+  text: Buffer;
   field: Field;
 }
 
@@ -26,7 +26,7 @@ export class Addresses {
   readonly #cursor = new Name("__CURSOR");
   readonly #time = new Name("__REALTIME_TIMESTAMP");
   readonly #monotonic = new Name("__MONOTONIC_TIMESTAMP");
-  readonly #opening: Page;
+  readonly #opening: Buffer;
   #boot: Boot | undefined;
   #page = Page.of("");
   #at = 0;
@@ -35,7 +35,7 @@ export class Addresses {
     private readonly sequence: string,
     private readonly names: Names,
   ) {
-    this.#opening = Page.of(`s=${sequence};i=`);
+    this.#opening = Buffer.from(`s=${sequence};i=`);
   }
 
   /** For the entry whose object is at `start`. */
@@ -76,16 +76,17 @@ export class Addresses {
     const line = Page.of(`_BOOT_ID=${id}`);
     const field = fieldOf(this.names, line, 0, line.bytes.length);
     field.isShared = true;
-    this.#boot = { words, text: Page.of(`;b=${id};m=`), field };
+    this.#boot = { words, text: Buffer.from(`;b=${id};m=`), field };
     return this.#boot;
   }
 
   /** A key, and the 64 bits at `from` without leading zeros. */
-  #hex(key: Page, view: DataView, from: number): void {
+  #hex(key: Buffer, view: DataView, from: number): void {
     const { bytes } = this.#page;
     const low = view.getInt32(from, true);
     const high = view.getInt32(from + 4, true);
-    let at = copyAscii(key.view, 0, key.bytes.length, this.#page.view, this.#at);
+    bytes.set(key, this.#at);
+    let at = this.#at + key.length;
     const bits = high === 0 ? 32 - Math.clz32(low | 1) : 64 - Math.clz32(high);
     for (let shift = (bits - 1) & ~3; shift >= 0; shift -= 4) {
       bytes[at++] = HEX_DIGITS[((shift < 32 ? low : high) >>> shift) & 15] as number;
