@@ -10,7 +10,7 @@ import { type Config, type ConfigFile, configSchema } from "./schema.ts";
 
 export const SYSTEM_CONFIG = "/etc/gulp-bridge/config.json";
 export const SYSTEM_STATE_DIR = "/var/lib/gulp-bridge";
-const DEFAULT_MAX_BATCH_SIZE = 2000;
+const DEFAULT_MAX_BATCH_SIZE = 2500;
 
 type Environment = Record<string, string | undefined>;
 

@@ -42,7 +42,7 @@ export const configSchema = z.strictObject({
   gulp_context_id: text.optional().describe("The context's name in Gulp. By default the host name."),
   batch_size: integer(1, 100_000).default(500).describe("A batch leaves at this many events."),
   flush_interval_ms: integer(1, 3_600_000).default(1000).describe("A smaller batch leaves after this time."),
-  max_batch_size: integer(1, 100_000).optional().describe("Batches grow to this behind a backlog. By default 2000."),
+  max_batch_size: integer(1, 100_000).optional().describe("Batches grow to this behind a backlog. By default 2500."),
   state_dir: text.optional().describe("Holds agent.db. By default $STATE_DIRECTORY, else the config's folder."),
   spool_max_bytes: integer(1024, 2 ** 40)
     .default(512 * MIB)

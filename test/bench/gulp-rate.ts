@@ -10,15 +10,15 @@ import { waitFor } from "../support/wait.ts";
 import { journalOf } from "./inputs.ts";
 import { median, report } from "./measure.ts";
 
-const COUNT = 48_000;
+const COUNT = 50_000;
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 /** Chunk size, and chunks in flight, for the unconfirmed sender. */
 const SETTINGS = [
   [500, 8],
-  [2000, 2],
-  [2000, 4],
-  [2000, 8],
-  [4000, 4],
+  [2500, 2],
+  [2500, 4],
+  [2500, 8],
+  [5000, 4],
 ];
 
 /** Documents in the index, asked of OpenSearch without a refresh and at no cost to Gulp. */
