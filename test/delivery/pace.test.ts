@@ -48,7 +48,7 @@ test("has many chunks in flight only while Gulp keeps up", () => {
   const line = new Line(new Pace());
   const stays = [5000, 30_000, 60_000, 20_000, 4000, 4000];
   expect([line.window, ...stays.map((stayMs, at) => windowAfter(line, at * 1e5, stayMs))]).toEqual([
-    5, 8, 4, 1, 1, 3, 8,
+    4, 6, 3, 1, 1, 3, 6,
   ]);
 });
 

@@ -89,7 +89,7 @@ export class Ingest {
 
   async #request(upload: Upload, signal: AbortSignal): Promise<RequestRecord | undefined> {
     const { requests } = this.options;
-    while (this.#uploads >= MAX_UPLOADS) await this.#uploadEnded.wait();
+    while (this.#uploads >= MAX_UPLOADS && !signal.aborted) await this.#uploadEnded.wait(signal);
     signal.throwIfAborted();
     const id = requests.open();
     try {

@@ -2,7 +2,7 @@ import { Bell } from "../../system/wait.ts";
 import type { Pace } from "./pace.ts";
 
 /** The window shrinks until a chunk stays in Gulp no longer than `stayMs`. */
-const WINDOW = { untimed: 5, most: 8, stayMs: 15_000 };
+const WINDOW = { untimed: 4, most: 6, stayMs: 15_000 };
 /** How much of the work behind a chunk may be done before that chunk is asked about. The rest keeps Gulp busy. */
 const SLACK = 0.2;
 /** One worker has a chunk, and so takes this many times what the chunk adds to the time of all. */
