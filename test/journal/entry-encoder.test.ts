@@ -6,6 +6,7 @@ import { createEncoder } from "../../src/events/encoder.ts";
 import { createEntryEncoder } from "../../src/events/journal/entry-encoder.ts";
 import { journalEvent } from "../../src/events/journal/event.ts";
 import { ExportParser } from "../../src/events/journal/export-parser.ts";
+import { writeDecimal } from "../../src/events/page.ts";
 import { exportEntry, generateEntries } from "../support/journal.ts";
 
 /** Holds the quick way to the plain one, and gives how many entries took it. */
@@ -74,4 +75,17 @@ test("gives the documents of the plain way for any entry", () => {
   );
   fc.assert(property, { seed: 5, numRuns: 40 });
   expect(quick).toBeGreaterThan(500);
+});
+
+test("spells any whole number as the runtime does", () => {
+  const nearCarry = fc.tuple(fc.integer({ min: 1, max: 90_071_992 }), fc.integer({ min: -1, max: 1 }));
+  const number = fc.oneof(
+    fc.maxSafeNat(),
+    nearCarry.map(([high, low]) => high * 1e8 + low),
+  );
+  const property = fc.property(number, (value) => {
+    const bytes = Buffer.alloc(20);
+    expect(bytes.toString("latin1", 2, writeDecimal(bytes, 2, value))).toBe(`${value}`);
+  });
+  fc.assert(property, { seed: 2, numRuns: 2000 });
 });

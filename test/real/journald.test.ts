@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
+import { readFileSync, writeFileSync } from "node:fs";
 import { binary, jsonLines, runCli } from "../support/binary.ts";
 import { childrenOf } from "../support/processes.ts";
-import { afterTest } from "../support/scratch.ts";
+import { afterTest, scratchFolder } from "../support/scratch.ts";
 import { eventually, waitFor } from "../support/wait.ts";
 
 /** A journald with folders and sockets of its own, and the means to run commands beside it. */
@@ -122,4 +123,26 @@ test("tells a user outside systemd-journal how to get access", async () => {
   const { status, stderr } = await runCli(["preview", "--params", "{}"], { prefix: [...prefix, ...asUser(65534)] });
   expect(stderr).toContain("user nobody is not in group systemd-journal; run: usermod -aG systemd-journal nobody");
   expect(status).toBe(1);
+});
+
+test("reads journald's own backlog directly, across users' files, to journalctl's documents and with no false damage", async () => {
+  const { sh, log, prefix } = await startJournald();
+  await log(1, 10);
+  await sh("journalctl --flush");
+  await Promise.all([0, 1000, 1001].map((uid) => sh(`seq 3000 | setpriv --reuid=${uid} systemd-cat -t noise`)));
+  await sh(String.raw`printf 'MESSAGE=twice\nA=1\nA=1\nB=%02000d\n' 7 | logger --journald`);
+  await log(3001, 6000, 1000);
+  const bin = scratchFolder();
+  writeFileSync(`${bin}/journalctl`, `#!/bin/sh\n${Bun.which("journalctl")} "$@" | tee -a ${bin}/given\n`, {
+    mode: 0o755,
+  });
+  const preview = async (params, env = {}) =>
+    jsonLines((await runCli(["preview", "--params", JSON.stringify(params)], { prefix, env })).stdout);
+  const direct = await preview({}, { PATH: `${bin}:${process.env.PATH}` });
+  expect(direct).toEqual(await preview({ direct: false }));
+  expect(counted(direct)).toHaveLength(3010);
+  expect(direct.filter((one) => one["bridge.damaged"] || one["event.action"] === "gap")).toEqual([]);
+  const given = readFileSync(`${bin}/given`, "latin1");
+  const readDirectly = direct.filter((one) => !given.includes(JSON.parse(one["event.original"]).__CURSOR));
+  expect(readDirectly.length).toBeGreaterThan(1000);
 });
