@@ -35,6 +35,16 @@ test("pauses between small chunks, and polls later, while Gulp is slow", () => {
   expect([pace.restMs, pace.expectedMs(250)]).toEqual([1000, 5200]);
 });
 
+test("takes a slow spell to be over only after three quick chunks", () => {
+  const pace = new Pace();
+  for (const _ of range(8)) pace.learn(250, 3250);
+  const rests = range(3).map(() => {
+    pace.learn(250, 300);
+    return pace.restMs;
+  });
+  expect(rests).toEqual([1000, 1000, 0]);
+});
+
 /** Sends a full window at once, lets Gulp store it after `stayMs`, and gives the next window. */
 function windowAfter(line, start, stayMs) {
   for (const place of range(line.window).map(() => line.join(2250, start))) {

@@ -4,6 +4,7 @@ const SAMPLES = 8;
 /** A slow Gulp's times vary more, and an early poll hurts it more than a late one hurts anybody. */
 const MARGIN = { usual: 1.05, slow: 1.6 };
 const RECOVERY = 1.4;
+const WARM_UP_CHUNKS = 4;
 
 /** In milliseconds for each unit of cost. Two idle cores take about 1. */
 const USUAL = 1;
@@ -37,12 +38,12 @@ export class Pace {
 
   /**
    * By the second slowest of the latest chunks, since one may have paid for creating a source or starting a worker.
-   * A quick one shows at once that a slow spell is over.
+   * One quick chunk shows that Gulp has warmed up. Later it takes three, since an overloaded Gulp has quick ones too.
    */
   #typicalMs(load: number): number {
     const all = this.#samples.map((sample) => scaled(sample, load));
     const [slowest = 0, second = Math.min(slowest, USUAL * load)] = all.toSorted((one, other) => other - one);
-    return Math.min(second, RECOVERY * (all.at(-1) ?? 0));
+    return Math.min(second, RECOVERY * Math.max(0, ...all.slice(all.length > WARM_UP_CHUNKS ? -3 : -1)));
   }
 
   get isTimed(): boolean {
@@ -62,7 +63,7 @@ export class Pace {
   /** How long until the next poll. An untimed Gulp that is busy, or not done at the second, is taken to be a usual one. */
   againInMs({ load, polls, elapsedMs, pollMs }: Record<"load" | "polls" | "elapsedMs" | "pollMs", number>): number {
     const guess = !this.isTimed && (polls > 1 || pollMs > BUSY_POLL_MS) ? USUAL * load - elapsedMs : 0;
-    return Math.min(MAX_POLL_INTERVAL_MS, Math.max(5, 3 * pollMs, elapsedMs * 0.3, guess));
+    return Math.min(MAX_POLL_INTERVAL_MS, Math.max(5, 3 * pollMs, elapsedMs * (this.restMs > 0 ? 0.6 : 0.3), guess));
   }
 
   /**
