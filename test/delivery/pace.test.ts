@@ -35,6 +35,14 @@ test("pauses between small chunks, and polls later, while Gulp is slow", () => {
   expect([pace.restMs, pace.expectedMs(250)]).toEqual([1000, 5200]);
 });
 
+test("polls a few times only for a chunk that waits 20 s for a worker", () => {
+  const pace = new Pace();
+  for (const _ of range(8)) pace.learn(300, 1000);
+  let [polls, at] = [1, pace.expectedMs(300)];
+  for (; at < 20_000; polls++) at += pace.againInMs({ load: 300, polls, elapsedMs: at, pollMs: 40, isQueued: true });
+  expect(polls).toBe(5);
+});
+
 test("takes a slow spell to be over only after three quick chunks", () => {
   const pace = new Pace();
   for (const _ of range(8)) pace.learn(250, 3250);

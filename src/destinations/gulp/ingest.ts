@@ -151,7 +151,7 @@ export class Ingest {
       const patience = pace.patienceMs(load()) + 10 * pollMs + (last && result ? LAST_PATIENCE_MS : 0);
       const left = turn + patience - polledAt;
       if (ended || left < 0) return result;
-      const again = pace.againInMs({ load: load(), polls: place.polls, elapsedMs, pollMs });
+      const again = pace.againInMs({ load: load(), polls: place.polls, elapsedMs, pollMs, isQueued: !result });
       await sleep(Math.min(Math.max(again, line.intervalMs(place)), left + 1), signal);
     }
   }

@@ -3,6 +3,8 @@ const CHUNK_COST = 250;
 const SAMPLES = 8;
 /** A slow Gulp's times vary more, and an early poll hurts it more than a late one hurts anybody. */
 const MARGIN = { usual: 1.05, slow: 1.6 };
+/** The time to the next poll, over the time so far. Chunks queue for many seconds while Gulp replaces its workers. */
+const GROWTH = { usual: 0.3, slow: 0.6, queued: 2 };
 const RECOVERY = 1.4;
 const WARM_UP_CHUNKS = 4;
 
@@ -17,6 +19,16 @@ const MAX_REST_MS = 10_000;
 const MAX_POLL_INTERVAL_MS = 10_000;
 
 export const costOf = (documents: number): number => CHUNK_COST + documents;
+
+/** A poll that found its chunk unfinished. */
+interface Miss {
+  load: number;
+  polls: number;
+  elapsedMs: number;
+  pollMs: number;
+  /** No worker has started on it. */
+  isQueued: boolean;
+}
 
 interface Sample {
   load: number;
@@ -61,9 +73,10 @@ export class Pace {
   }
 
   /** How long until the next poll. An untimed Gulp that is busy, or not done at the second, is taken to be a usual one. */
-  againInMs({ load, polls, elapsedMs, pollMs }: Record<"load" | "polls" | "elapsedMs" | "pollMs", number>): number {
+  againInMs({ load, polls, elapsedMs, pollMs, isQueued }: Miss): number {
     const guess = !this.isTimed && (polls > 1 || pollMs > BUSY_POLL_MS) ? USUAL * load - elapsedMs : 0;
-    return Math.min(MAX_POLL_INTERVAL_MS, Math.max(5, 3 * pollMs, elapsedMs * (this.restMs > 0 ? 0.6 : 0.3), guess));
+    const growth = isQueued ? GROWTH.queued : this.restMs > 0 ? GROWTH.slow : GROWTH.usual;
+    return Math.min(MAX_POLL_INTERVAL_MS, Math.max(5, 3 * pollMs, elapsedMs * growth, guess));
   }
 
   /**
