@@ -76,7 +76,7 @@ export class DocumentBuffer {
     else this.#escape(source, start, end, backslashes);
   }
 
-  /** The fields of an ordinary message, whose text is as for `ascii`. The encoder says why one of several words has two. */
+  /** An ordinary message's fields, as the encoder writes them. Its text is as for `ascii`. */
   message(source: Buffer, start: number, end: number, backslashes: number, hasSpace: boolean): void {
     this.bytes(MESSAGE);
     const from = this.#at;

@@ -30,7 +30,7 @@ const FREE_ROUNDS = 4;
 const MAX_STEPS = 200;
 const UNFINISHED_MS = 2000;
 const AGAIN: Outcome = { kind: "again" };
-/** An entry whose number is damaged is the last that journalctl gives. Taken, it would make all later ones count as read. */
+/** journalctl gives nothing after an entry with a damaged number. Taking it would make later ones count as read. */
 const MISNUMBERED: Outcome = { kind: "complete" };
 
 const identity = ({ inode, path }: JournalFile) => `${inode} ${path}`;
