@@ -72,7 +72,8 @@ export function describeTask(spool: Spool, live: LiveState = { errors: 0, proble
     return { confirmed, spooled: task.events - next - shed, dead_letters: dead, skipped: skipped + shed };
   };
   const { skipped: _, ...delivered } = countsOf(PRIMARY);
-  const waitingSince = spool.readAt(spool.books(PRIMARY).next) ?? Date.now();
+  const now = Date.now();
+  const waitingSince = spool.readAt(spool.books(PRIMARY).next) ?? now;
   const mirrors = spool.destinations
     .filter((destination) => destination !== PRIMARY)
     .map((key) => [mirrorName(key), { ...countsOf(key), last_error: live.problems[key] ?? null }]);
@@ -83,7 +84,7 @@ export function describeTask(spool: Spool, live: LiveState = { errors: 0, proble
     operation_id: task.operationId,
     status: task.status,
     counts: { read: task.events + task.filtered, ...delivered, filtered: task.filtered, gaps: task.gaps },
-    lag_seconds: Math.max(0, Date.now() - waitingSince) / 1000,
+    lag_seconds: Math.max(0, now - waitingSince) / 1000,
     newest_event: task.newest === null ? null : new Date(task.newest).toJSON(),
     spool_bytes: spool.bytesFrom(0),
     errors: live.errors,
