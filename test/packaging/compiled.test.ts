@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { ALL_SAMPLES } from "../events/samples.ts";
 import { hostileFields, hostileKey, hostileText } from "../events/support.ts";
 import { cleanEnvironment, ROOT, runCli } from "../support/binary.ts";
-import { generateEntries, writeJournal } from "../support/journal.ts";
+import { generateEntries, recordJournalctl, writeJournal } from "../support/journal.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 // Most tests of parsing and mapping run the sources. These hold the compiler's machine code to them.
@@ -38,17 +38,16 @@ async function expectSameDocuments(params, atLeast, env = {}) {
 }
 
 test("the executable makes the sources' documents of a journal, and reads its backlog directly", async () => {
-  const [directory, bin] = [scratchFolder(), scratchFolder()];
+  const directory = scratchFolder();
   const entries = [...generateEntries({ count: 6000 })];
   for (const [at, { program, message }] of LINES.entries()) {
     Object.assign(entries[at * 2], { SYSLOG_IDENTIFIER: program, MESSAGE: message, TEXT: TEXTS[at % 1000] });
   }
   await writeJournal(directory, entries);
   await expectSameDocuments({ directory, direct: false }, 6000);
-  const journalctl = `#!/bin/sh\n${Bun.which("journalctl")} "$@" | tee -a ${bin}/given\n`;
-  writeFileSync(join(bin, "journalctl"), journalctl, { mode: 0o755 });
-  await expectSameDocuments({ directory }, 6000, { PATH: `${bin}:${process.env.PATH}` });
-  expect(await Bun.file(join(bin, "given")).text()).not.toMatch(/^SERIAL=[345]000$/m);
+  const { env, given } = recordJournalctl(scratchFolder());
+  await expectSameDocuments({ directory }, 6000, env);
+  expect(given().match(/^SERIAL=[345]000$/m)).toBeNull();
 });
 
 test("the executable makes the sources' documents of files", async () => {

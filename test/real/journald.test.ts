@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
-import { readFileSync, writeFileSync } from "node:fs";
 import { binary, jsonLines, runCli } from "../support/binary.ts";
+import { recordJournalctl } from "../support/journal.ts";
 import { childrenOf } from "../support/processes.ts";
 import { afterTest, scratchFolder } from "../support/scratch.ts";
 import { eventually, waitFor } from "../support/wait.ts";
@@ -132,17 +132,16 @@ test("reads journald's own backlog directly, across users' files, to journalctl'
   await Promise.all([0, 1000, 1001].map((uid) => sh(`seq 3000 | setpriv --reuid=${uid} systemd-cat -t noise`)));
   await sh(String.raw`printf 'MESSAGE=twice\nA=1\nA=1\nB=%02000d\n' 7 | logger --journald`);
   await log(3001, 6000, 1000);
-  const bin = scratchFolder();
-  writeFileSync(`${bin}/journalctl`, `#!/bin/sh\n${Bun.which("journalctl")} "$@" | tee -a ${bin}/given\n`, {
-    mode: 0o755,
-  });
+  const recorded = recordJournalctl(scratchFolder());
   const preview = async (params, env = {}) =>
-    jsonLines((await runCli(["preview", "--params", JSON.stringify(params)], { prefix, env })).stdout);
-  const direct = await preview({}, { PATH: `${bin}:${process.env.PATH}` });
+    jsonLines((await runCli(["preview", "--params", JSON.stringify(params)], { prefix, env })).stdout).sort(
+      (a, b) => a["event.sequence"] - b["event.sequence"],
+    );
+  const direct = await preview({}, recorded.env);
   expect(direct).toEqual(await preview({ direct: false }));
   expect(counted(direct)).toHaveLength(3010);
   expect(direct.filter((one) => one["bridge.damaged"] || one["event.action"] === "gap")).toEqual([]);
-  const given = readFileSync(`${bin}/given`, "latin1");
+  const given = recorded.given();
   const readDirectly = direct.filter((one) => !given.includes(JSON.parse(one["event.original"]).__CURSOR));
   expect(readDirectly.length).toBeGreaterThan(1000);
 });

@@ -9,6 +9,7 @@ import {
   readSync,
   renameSync,
   rmSync,
+  writeFileSync,
   writeSync,
 } from "node:fs";
 import { join } from "node:path";
@@ -241,4 +242,11 @@ export async function writeJournal(directory: string, entries: Iterable<TestEntr
     await journal.close();
   }
   return journal.path;
+}
+
+/** An environment in which journalctl also keeps what it gives, in `folder`. */
+export function recordJournalctl(folder: string) {
+  const script = `#!/bin/bash\nexec ${Bun.which("journalctl")} "$@" > >(exec tee -a ${folder}/given)\n`;
+  writeFileSync(join(folder, "journalctl"), script, { mode: 0o755 });
+  return { env: { PATH: `${folder}:${process.env.PATH}` }, given: () => readFileSync(join(folder, "given"), "latin1") };
 }
