@@ -26,8 +26,8 @@ export const FORMS = {
 };
 
 /** Builds the executable. Tests and the package both come through here, so they run the same form. */
-export async function compile(outfile: string, moreFlags: string[] = FORMS.native): Promise<void> {
+export async function compile(outfile: string, moreFlags: string[] = FORMS.native, root = ROOT): Promise<void> {
   const build = $`${process.execPath} build src/cli/main.ts ${FLAGS} ${moreFlags} --outfile ${outfile}`;
-  const { exitCode, stderr } = await build.cwd(ROOT).quiet().nothrow();
+  const { exitCode, stderr } = await build.cwd(root).quiet().nothrow();
   if (exitCode !== 0) throw new Error(`the build failed:\n${stderr}`);
 }

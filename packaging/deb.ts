@@ -16,6 +16,7 @@ import { createProgram } from "../src/cli/program.ts";
 import { VERSION } from "../src/system/version.ts";
 import { compile, ROOT } from "./compile.ts";
 import { completions } from "./completions.ts";
+import { inFixedFolder } from "./fixed-folder.ts";
 import { copyright } from "./licences.ts";
 import { manPage } from "./man-page.ts";
 import { ARCHITECTURES, type Architecture, targetFlags } from "./runtimes.ts";
@@ -45,7 +46,8 @@ function changelog(version: string, date: Date): string {
 
 async function contents(work: string, arch: Architecture, version: string, date: Date): Promise<Files> {
   const [binary, metafile] = [join(work, "gulp-bridge"), join(work, "inputs.json")];
-  await compile(binary, [...(await targetFlags(arch)), `--metafile=${metafile}`]);
+  const flags = [...(await targetFlags(arch)), `--metafile=${metafile}`];
+  await inFixedFolder((root) => compile(binary, flags, root));
   const program = createProgram();
   const { bash, zsh, fish } = completions(program);
   const manual = readdirSync(join(ROOT, "docs")).filter((page) => page.endsWith(".md"));
